@@ -99,7 +99,7 @@ func (c *Cable) Read(s *Station, read wire.Read, note func() string) Result {
 			return c.end(broken)
 		}
 	}
-	if c.offerAll(); s.Traits.Push == 0 && (!blank(c.buffer) || s.mayShift && len(c.buffer) > 0) {
+	if c.offerAll(); s.Traits.Push == 0 && !c.isBlank(c.buffer) {
 		c.trust.noise(len(c.buffer))
 	}
 	if !c.trust.answered() {

@@ -174,7 +174,7 @@ func (c *Cable) quiet(d time.Duration, mayYield bool) (heard bool, err error) {
 		c.offerAll()
 		var until time.Time
 		// Where there was something unexpected, the rest of it may be on its way.
-		if heard = c.unexpected > before || !blank(c.buffer); heard {
+		if heard = c.unexpected > before || !c.isBlank(c.buffer); heard {
 			until = c.lastByte.Add(max(d, c.trust.burst))
 		} else if d > 0 {
 			until = c.lastByte.Add(d)
@@ -202,7 +202,7 @@ func (c *Cable) ask(frame []byte, by time.Time, write writer) (int, error) {
 	now := time.Now()
 	c.trust.sent(frame, now.Sub(c.lastByte), now)
 	c.Requests++
-	c.early = !blank(c.buffer)
+	c.early = !c.isBlank(c.buffer)
 	c.CommandWasLast, c.heard, c.rejected, c.echoDue = false, c.heard[:0], false, c.gate != nil && c.hearsItself
 	return c.transmit(frame, by, write, c.note)
 }

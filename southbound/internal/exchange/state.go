@@ -22,7 +22,7 @@ const (
 	mostNoise = 16
 	// No instrument holds back more than mostOwed replies.
 	mostOwed = 16
-	// mostRemembered is how many questions a wary line keeps the last replies to.
+	// mostRemembered is how many questions a line keeps the last replies to.
 	mostRemembered = 4096
 )
 

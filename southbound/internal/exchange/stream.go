@@ -86,7 +86,7 @@ func (c *Cable) waitBetween(deadline time.Time) error {
 	// A frame that is sent unasked may have begun between the two connections.
 	if slices.ContainsFunc(c.stations, func(s *Station) bool { return s.Traits.Push > 0 }) {
 		_ = c.wait(time.Now().Add(c.trust.burst))
-		c.torn = c.torn || !blank(c.buffer)
+		c.torn = c.torn || !c.isBlank(c.buffer)
 	}
 	return c.Broken
 }
@@ -164,16 +164,16 @@ func (c *Cable) take(n int) []byte {
 
 // abandon drops the start of a frame that never ended.
 func (c *Cable) abandon() {
-	c.torn = c.torn || !blank(c.buffer)
+	c.torn = c.torn || !c.isBlank(c.buffer)
 	c.discard(len(c.buffer))
 }
 
-// discard drops n bytes as noise. The rest of a line ending is no noise.
+// discard drops n bytes, as noise unless they are blank.
 func (c *Cable) discard(n int) {
 	if n == 0 {
 		return
 	}
-	if noise := c.take(n); !blank(noise) {
+	if noise := c.take(n); !c.isBlank(noise) {
 		c.unexpected++
 		c.trust.noise(n)
 		c.meter.CountNoise(noise)
@@ -183,4 +183,7 @@ func (c *Cable) discard(n int) {
 	}
 }
 
-func blank(b []byte) bool { return len(b) == 0 || len(bytes.Trim(b, "\r\n")) == 0 }
+// isBlank reports whether there is at most the rest of a line ending. Where replies may shift, that could be the end of one.
+func (c *Cable) isBlank(b []byte) bool {
+	return len(b) == 0 || !c.station.mayShift && len(bytes.Trim(b, "\r\n")) == 0
+}

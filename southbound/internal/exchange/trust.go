@@ -21,6 +21,7 @@ type trust struct {
 	frameAt        time.Time // when that frame ended
 	repliedAt      time.Time
 	answers        map[string]answer // by request, while the line is wary
+	shifts         shifts
 
 	evidence
 }
@@ -35,6 +36,7 @@ type evidence struct {
 	copied    bool   // a reply may be such a copy
 	rivalled  bool   // another frame could have been the reply as well
 	damaged   bool   // bytes were lost or added where no checksum would show it, or the reply may be part of the noise
+	unsettled bool   // the last reply may be shifted, which only a silence rules out
 	noiseSize int
 }
 
@@ -76,6 +78,8 @@ func (t *trust) begin(s *standing, p purpose) {
 // silenceBefore is how long the line must have been silent before a request.
 func (t *trust) silenceBefore(request []byte, now time.Time) time.Duration {
 	switch state := t.state(now); {
+	case t.unsettled:
+		return t.silenceAfter(now)
 	case state == Sound:
 		return 0
 	case !t.asked.anonymous: // only the reply to the same question can pass
@@ -94,8 +98,11 @@ func (t *trust) silenceBefore(request []byte, now time.Time) time.Duration {
 
 // silenceAfter is how long the line must stay silent for a reply to count.
 func (t *trust) silenceAfter(now time.Time) time.Duration {
-	if t.asked.anonymous && t.state(now) >= Suspicious {
+	switch {
+	case t.asked.anonymous && t.state(now) >= Suspicious:
 		return t.patience(t.asked)
+	case t.unsettled:
+		return t.burst
 	}
 	return 0
 }
@@ -136,11 +143,13 @@ func (t *trust) replied(frame []byte, latency time.Duration, now time.Time) {
 		}
 		t.answers[string(t.request)] = answer{string(frame), repeated}
 	}
+	t.unsettled = s.mayShift && (t.purpose == toRead || t.purpose == toReadOnce) && t.shifts.mayBeShifted(t.request, frame)
 	t.frame, t.frameAt = append(t.frame[:0], frame...), now
 }
 
 // noise notes so many bytes that belong to no frame, or with 0, a frame whose start is not known.
 func (t *trust) noise(size int) {
+	t.shifts.forget()
 	if s := t.asked; t.requests > 0 {
 		t.noiseSize += size
 		t.damaged = t.damaged || s.mayShift || s.anonymous && (s.unaddressed || t.noiseSize > mostNoise)
