@@ -11,9 +11,11 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"instrument-bridge/internal/model/wire"
 	"instrument-bridge/internal/system/rawio"
 )
+
+// roomLook is how often a write looks for room in a port that is full. Only a port that has stalled is.
+const roomLook = 2 * time.Millisecond
 
 // descriptor is the wire.Port for a serial port or a connection.
 //
@@ -23,8 +25,8 @@ import (
 // epoll set that has the port and a timer of the kernel, and the calls bypass the
 // scheduler, as none of them blocks.
 type descriptor struct {
-	file    file
-	fd      uintptr // of file
+	fd      uintptr
+	closeFD func() error
 	set     *os.File
 	events  syscall.RawConn // of set
 	writeBy time.Time
@@ -35,6 +37,7 @@ type descriptor struct {
 	readBy  time.Time
 	armedTo time.Time
 	waiting bool // a Read relies on the timer
+	closed  bool // so the number of fd may be another's
 }
 
 // reading is the state of the one Read at a time, kept here so that it does not allocate.
@@ -46,22 +49,9 @@ type reading struct {
 	looks rawio.Streak
 }
 
-type file interface {
-	wire.Port
-	syscall.Conn
-}
-
-// numberOf is File.Fd without its making the file block. It fails only for a closed file, which then fails again.
-func numberOf(f file) uintptr {
-	number := ^uintptr(0)
-	if raw, err := f.SyscallConn(); err == nil {
-		_ = raw.Control(func(fd uintptr) { number = fd })
-	}
-	return number
-}
-
-func newDescriptor(f file) (d *descriptor, err error) {
-	d = &descriptor{file: f, fd: numberOf(f)}
+// newDescriptor takes over fd, which must not block.
+func newDescriptor(fd uintptr, closeFD func() error) (d *descriptor, err error) {
+	d = &descriptor{fd: fd, closeFD: closeFD}
 	d.in.step = d.look
 	if d.timer, err = unix.TimerfdCreate(unix.CLOCK_MONOTONIC, unix.TFD_NONBLOCK|unix.TFD_CLOEXEC); err != nil {
 		return nil, err
@@ -171,20 +161,26 @@ func (d *descriptor) SetWriteDeadline(t time.Time) error {
 	return nil
 }
 
-func (d *descriptor) Write(b []byte) (int, error) {
-	if !d.writeBy.IsZero() && !time.Now().Before(d.writeBy) {
-		return 0, os.ErrDeadlineExceeded
+func (d *descriptor) Write(b []byte) (written int, err error) {
+	for ; d.writeBy.IsZero() || time.Now().Before(d.writeBy); time.Sleep(roomLook) {
+		n, errno := d.writeWhatFits(b[written:])
+		if written += n; errno != 0 && errno != unix.EAGAIN {
+			return written, errno
+		}
+		if written == len(b) {
+			return written, nil
+		}
 	}
-	n, _ := rawio.Write(d.fd, b)
-	if n == len(b) {
-		return n, nil
+	return written, os.ErrDeadlineExceeded
+}
+
+func (d *descriptor) writeWhatFits(b []byte) (int, unix.Errno) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if d.closed {
+		return 0, unix.EBADF
 	}
-	// Whatever stopped that attempt, the ordinary write meets it again.
-	if err := d.file.SetWriteDeadline(d.writeBy); err != nil {
-		return n, err
-	}
-	more, err := d.file.Write(b[n:])
-	return n + more, err
+	return rawio.Write(d.fd, b)
 }
 
 func (d *descriptor) Close() error {
@@ -192,7 +188,7 @@ func (d *descriptor) Close() error {
 		return err
 	}
 	d.mu.Lock()
-	defer d.mu.Unlock()
-	d.waiting = false
-	return errors.Join(unix.Close(d.timer), d.file.Close())
+	d.waiting, d.closed = false, true
+	d.mu.Unlock()
+	return errors.Join(unix.Close(d.timer), d.closeFD())
 }

@@ -27,22 +27,26 @@ type serialPort struct {
 
 func openSerial(settings plan.LineSettings) (wire.Port, error) {
 	path := settings.Port
-	file, err := openUnpolled(path)
+	// It is no os.File, as the runtime's poller would be woken by the room for output that each request leaves.
+	fd, err := -1, error(unix.EINTR)
+	for errors.Is(err, unix.EINTR) {
+		fd, err = unix.Open(path, unix.O_RDWR|unix.O_NOCTTY|unix.O_NONBLOCK|unix.O_CLOEXEC, 0)
+	}
 	if err != nil {
 		return nil, explainOpen(path, err)
 	}
-	p, fd := &serialPort{flow: settings.Flow}, int(numberOf(file))
+	p, closeFD := &serialPort{flow: settings.Flow}, func() error { return unix.Close(fd) }
 	if _, err = unix.IoctlGetTermios(fd, unix.TCGETS); err != nil {
 		err = fmt.Errorf("%s is not a serial port; run 'bridge scan' to list the ports", path)
 	} else if unix.Flock(fd, unix.LOCK_EX|unix.LOCK_NB) != nil { // before SetUp, so that a second bridge does not even change the speed
 		err = errBusy(path)
 	} else if p.advice, err = tty.SetUp(fd, settings); err == nil {
-		if p.descriptor, err = newDescriptor(file); err == nil {
+		if p.descriptor, err = newDescriptor(uintptr(fd), closeFD); err == nil {
 			return p, nil
 		}
 		err = fmt.Errorf("setting up %s: %w", path, err)
 	}
-	file.Close()
+	unix.Close(fd)
 	return nil, err
 }
 
@@ -55,7 +59,7 @@ func explainOpen(path string, err error) error {
 	case errors.Is(err, unix.EBUSY):
 		return errBusy(path)
 	}
-	return err
+	return &fs.PathError{Op: "open", Path: path, Err: err}
 }
 
 // Advice names the settings that the port has not taken.

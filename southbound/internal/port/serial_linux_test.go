@@ -1,11 +1,14 @@
 package port
 
 import (
+	"bytes"
 	"errors"
 	"io"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -98,6 +101,54 @@ func TestAPortIsSetUpAndItsWriteTimesOut(t *testing.T) {
 	}
 	if _, err := port.Write(make([]byte, 1<<20)); !errors.Is(err, os.ErrDeadlineExceeded) {
 		t.Errorf("a write that nobody reads ended with %v", err)
+	}
+}
+
+func TestAWriteThatHasToWaitArrivesWholeAndKeepsNoDescriptor(t *testing.T) {
+	master, path := terminal(t)
+	port, err := openSerial(settingsFor(path))
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer port.Close()
+	sent, got := make([]byte, 100_000), make([]byte, 100_000)
+	for i := range sent {
+		sent[i] = byte(i % 251)
+	}
+	var writing sync.WaitGroup
+	writing.Go(func() {
+		if n, err := port.Write(sent); n != len(sent) || err != nil {
+			t.Errorf("%d bytes were written: %v", n, err)
+		}
+	})
+	if _, err := io.ReadFull(master, got); err != nil || !bytes.Equal(got, sent) {
+		t.Errorf("other bytes have arrived: %v", err)
+	}
+	writing.Wait()
+	links, _ := filepath.Glob("/proc/self/fd/*")
+	links = slices.DeleteFunc(links, func(link string) bool {
+		target, _ := os.Readlink(link)
+		return target != path
+	})
+	if len(links) != 2 { // the port's, and the test's
+		t.Errorf("%s is open as %v", path, links)
+	}
+}
+
+func TestAClosedPortWritesNothingToWhatHasItsNumber(t *testing.T) {
+	_, path := terminal(t)
+	closed, err := openSerial(settingsFor(path))
+	if err != nil {
+		t.Fatal(err)
+	}
+	closed.Close()
+	successor, err := openSerial(settingsFor(path))
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer successor.Close()
+	if n, err := closed.Write([]byte("start")); n > 0 || err == nil {
+		t.Errorf("%d bytes were written: %v", n, err)
 	}
 }
 

@@ -15,7 +15,12 @@ type socket struct {
 }
 
 func connection(conn *net.TCPConn) (Conn, error) {
-	d, err := newDescriptor(conn)
+	var fd uintptr
+	raw, err := conn.SyscallConn()
+	if err != nil || raw.Control(func(number uintptr) { fd = number }) != nil {
+		return nil, net.ErrClosed
+	}
+	d, err := newDescriptor(fd, conn.Close)
 	if err != nil {
 		return nil, err
 	}
