@@ -271,6 +271,50 @@ func TestSessionsTimeOut(t *testing.T) {
 	})
 }
 
+// briefSession is one that times out after a second.
+func briefSession(r *rig) *client {
+	c := r.secure().connected()
+	request := c.createRequest()
+	request.RequestedSessionTimeout = 1000
+	c.create(request)
+	return c
+}
+
+func TestASessionDoesNotTimeOutWhileTheServerKeepsItWaiting(t *testing.T) {
+	inBubble(t, func(t *testing.T, r *rig) {
+		r.users("anna:write")
+		c := briefSession(r)
+		for range 5 { // the last pause is 4 s
+			want(t, "an old password", c.activate("anna", "old"), ua.StatusBadUserAccessDenied)
+		}
+		want(t, "a slow login", c.activate("anna", "anna-secret"), ua.StatusGood)
+		time.AfterFunc(4*time.Second, r.occupy())
+		want(t, "a slow write", c.set("dev.start", true), ua.StatusGood)
+		pass(900 * time.Millisecond)
+		want(t, "the next request", c.try(manyValues(1)), ua.StatusGood)
+		pass(1100 * time.Millisecond)
+		want(t, "after its timeout", c.try(manyValues(1)), ua.StatusBadSessionIDInvalid)
+	}, func(p *plan.Plan) { p.Devices[0].WriteTimeout = 5 * time.Second })
+}
+
+func TestLoginsThatWaitHoldUpNoOtherSessionOfTheirConnection(t *testing.T) {
+	inBubble(t, func(t *testing.T, r *rig) {
+		r.users("anna:write")
+		c := r.secure().as("", "")
+		active := c.session
+		c.create(c.createRequest())
+		want(t, "an old password", c.activate("anna", "old"), ua.StatusBadUserAccessDenied)
+		began := time.Now()
+		for range maxLogins {
+			c.send(c.activateRequest("anna", "old"))
+		}
+		want(t, "one login too many", c.activate("anna", "old"), ua.StatusBadResourceUnavailable)
+		c.session = active
+		want(t, "a read", c.try(manyValues(1)), ua.StatusGood)
+		want(t, "the wait", time.Since(began), 0)
+	})
+}
+
 func TestPasswords(t *testing.T) {
 	inBubble(t, func(t *testing.T, r *rig) {
 		r.users("anna:write")

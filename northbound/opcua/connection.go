@@ -27,6 +27,8 @@ const (
 	// maxWaiting bounds a connection's requests that wait for instruments. A large one counts as several.
 	maxWaiting  = 256
 	waitingUnit = 4 << 10
+	// maxLogins bounds a connection's ActivateSession requests that wait.
+	maxLogins = 4
 	// keptBuffer is the largest response buffer that a connection holds on to.
 	keptBuffer = 64 << 10
 )
@@ -50,7 +52,8 @@ type connection struct {
 	lastActive atomic.Int64
 
 	response codec.Writer
-	login    chan struct{}
+	logins   atomic.Int32  // that have not been answered
+	login    chan struct{} // held by the one whose turn it is
 
 	mu      sync.Mutex
 	waiting map[*request]bool
@@ -143,7 +146,9 @@ func (c *connection) handle(message channel.Request) {
 		later, err = c.dispatch(q, r, w)
 	}
 	if later != nil {
+		release := c.server.sessions.Hold(c.channel, q.Token)
 		c.aside(q, func() { c.finish(q) }, func(w *codec.Writer) error {
+			defer release()
 			later(w)
 			return nil
 		})
@@ -169,10 +174,20 @@ func (c *connection) aside(q *request, done func(), service func(*codec.Writer) 
 }
 
 // activate runs aside, because a login can be made to wait for seconds, and meanwhile the channel must be
-// renewed and its other sessions served. A connection has one at a time.
+// renewed and its other sessions served. A connection's logins take turns.
 func (c *connection) activate(q *request, r *codec.Reader) error {
-	c.login <- struct{}{}
-	c.aside(q, func() { <-c.login }, func(w *codec.Writer) error { return c.server.sessions.Activate(c.ctx, c.channel, q.Token, r, w) })
+	if c.logins.Load() >= maxLogins {
+		return ua.StatusBadResourceUnavailable
+	}
+	c.logins.Add(1)
+	c.aside(q, c.server.sessions.Hold(c.channel, q.Token), func(w *codec.Writer) error {
+		c.login <- struct{}{}
+		defer func() {
+			<-c.login
+			c.logins.Add(-1)
+		}()
+		return c.server.sessions.Activate(c.ctx, c.channel, q.Token, r, w)
+	})
 	return errAnswered
 }
 

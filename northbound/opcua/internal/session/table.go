@@ -42,6 +42,7 @@ type Session struct {
 	access    Access
 	withdraw  context.CancelFunc // ends access.Context
 	lastUsed  time.Time
+	held      int // requests that wait for the server
 }
 
 // security is what a channel must have for a session to move to it.
@@ -130,7 +131,7 @@ func (t *Table) Sweep() {
 
 // expire ends s if it has timed out, and reports whether it did. Its subscriptions stay for their own lifetime (5.6.2.1).
 func (t *Table) expire(s *Session) bool {
-	if time.Since(s.lastUsed) <= s.timeout {
+	if s.held > 0 || time.Since(s.lastUsed) <= s.timeout {
 		return false
 	}
 	t.remove(s, false, "it timed out")
@@ -226,6 +227,22 @@ func (t *Table) Use(ch *channel.Channel, token codec.NodeID) (*Session, Access, 
 	}
 	s.lastUsed = time.Now()
 	return s, s.access, nil
+}
+
+// Hold keeps the session of a request from timing out while its client waits for the server. Its timeout runs from release.
+func (t *Table) Hold(ch *channel.Channel, token codec.NodeID) (release func()) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	s, err := t.find(token)
+	if err != nil || s.origin != securityOf(ch) {
+		return func() {}
+	}
+	s.held++
+	return func() {
+		t.mu.Lock()
+		defer t.mu.Unlock()
+		s.held, s.lastUsed = s.held-1, time.Now()
+	}
 }
 
 // Close is the CloseSession service (5.6.4).
