@@ -39,7 +39,7 @@ func (d *device) contact() {
 		d.image.SetLink(point.Online, "")
 	}
 	l.schedule.Contacted(d.Device, r.At.Sub(r.AskedAt), time.Now())
-	d.take(r, nil)
+	d.publishResult(r, nil)
 }
 
 // identify reads what the profile's identity rests on, before anything is served.

@@ -13,8 +13,8 @@ import (
 	"instrument-bridge/southbound/internal/schedule"
 )
 
-// seat is a planned device together with its part of the image.
-type seat struct {
+// assignment is a planned device together with its part of the image.
+type assignment struct {
 	plan  *plan.Device
 	image *image.Device
 	cells []*image.Cell
@@ -24,31 +24,31 @@ type seat struct {
 // meanings each know about one instrument.
 type device struct {
 	line *line
-	seat
+	assignment
 	*schedule.Device // nil until prepare
 	station          *exchange.Station
 	book             *meaning.Book
 	outage           meter.Outage
 
 	revision, epoch uint64
-	guest           *image.Cell               // the transient cell of the last job that had one
-	doubted         *schedule.Task            // its last reply was discarded
+	transient       *image.Cell               // the cell of the last job whose point is not in the plan
+	discarded       *schedule.Task            // its last reply was discarded
 	reasons         map[*schedule.Task]string // why each was last given up, so that this is logged once
 	awaited         *schedule.Task            // a client waits for its values to come unasked,
 	awaitedUntil    time.Time                 // until then
 }
 
 // successor is the device that starts afresh in its place, after a reload or a panic.
-func (d *device) successor(s seat) *device {
-	next := &device{line: d.line, seat: s, station: d.station, outage: d.outage}
-	if d.fits(s) && d.guest == nil { // the book would know a guest that next does not
+func (d *device) successor(s assignment) *device {
+	next := &device{line: d.line, assignment: s, station: d.station, outage: d.outage}
+	if d.isUnchangedIn(s) && d.transient == nil { // the book would know a transient point that next does not
 		next.book = d.book
 	}
 	return next
 }
 
-// fits reports whether the device can go on as it is in a new plan.
-func (d *device) fits(s seat) bool {
+// isUnchangedIn reports whether the device can go on as it is in a new plan.
+func (d *device) isUnchangedIn(s assignment) bool {
 	return d.plan.Timing == s.plan.Timing && slices.Equal(d.cells, s.cells) &&
 		slices.EqualFunc(d.plan.Points, s.plan.Points, func(a, b *point.Point) bool {
 			return a.Mapped == b.Mapped && a.Poll == b.Poll && d.plan.AlarmsOn(a) == s.plan.AlarmsOn(b)
@@ -64,11 +64,11 @@ func (d *device) prepare() {
 	}
 	_, d.epoch = d.image.Enabled()
 	d.Online = d.image.Link() == point.Online
-	d.revise()
+	d.applyClientChanges()
 }
 
-// revise takes up what clients have changed: subscriptions, and enabled.
-func (d *device) revise() {
+// applyClientChanges takes up what clients have changed: subscriptions, and enabled.
+func (d *device) applyClientChanges() {
 	d.revision = d.image.Revision()
 	enabled, epoch := d.image.Enabled()
 	if epoch != d.epoch || !enabled {
@@ -83,13 +83,13 @@ func (d *device) revise() {
 
 func (d *device) step() exchange.Step { return d.line.cable.Step(d.station, time.Now()) }
 
-// host makes room for a job's cell, and reports whether the device knows it.
-func (d *device) host(cell *image.Cell) bool {
+// makeRoomFor takes a job's cell on if it is transient, and reports whether the device knows it.
+func (d *device) makeRoomFor(cell *image.Cell) bool {
 	p := cell.Point()
-	if cell.Transient() && cell != d.guest {
-		d.guest = cell
+	if cell.Transient() && cell != d.transient {
+		d.transient = cell
 		d.book.Host(p)
-		d.Host(p)
+		d.SetTransient(p)
 	}
-	return cell == d.guest || p.Index < len(d.cells) && d.cells[p.Index] == cell
+	return cell == d.transient || p.Index < len(d.cells) && d.cells[p.Index] == cell
 }

@@ -31,10 +31,10 @@ type line struct {
 	meter       *meter.Meter
 	reopenPause time.Duration
 
-	assigned atomic.Pointer[[]seat] // taken up between two exchanges
-	greet    atomic.Bool            // see Lines.Greet
-	stopping context.Context        // ends the loop
-	stop     func()                 // and waits for that
+	assigned atomic.Pointer[[]assignment] // taken up between two exchanges
+	greet    atomic.Bool                  // see Lines.Greet
+	stopping context.Context              // ends the loop
+	stop     func()                       // and waits for that
 
 	// Only the line's goroutine uses the rest.
 	port       *keeper.Keeper
@@ -73,12 +73,12 @@ func (ls *Lines) startLine(settings plan.LineSettings) *line {
 
 // assign hands the line its devices.
 func (l *line) assign(devices []*plan.Device, img *image.Image) {
-	var seats []seat
+	var assignments []assignment
 	for _, d := range devices {
 		place := img.Device(d.Name)
-		seats = append(seats, seat{d, place, place.Cells()})
+		assignments = append(assignments, assignment{d, place, place.Cells()})
 	}
-	l.assigned.Store(&seats)
+	l.assigned.Store(&assignments)
 	l.queue.Wake()
 }
 
@@ -92,14 +92,14 @@ func (l *line) run() {
 
 // turn does the one most urgent thing, or waits until there is one.
 func (l *line) turn() {
-	defer l.survive()
+	defer l.recoverFromPanic()
 	l.job = nil
 	l.meter.Beat(l.schedule.LongestTimeout)
-	if seats := l.assigned.Swap(nil); seats != nil {
-		l.seat(*seats)
+	if assignments := l.assigned.Swap(nil); assignments != nil {
+		l.setDevices(*assignments)
 	}
 	now := time.Now()
-	l.follow(now)
+	l.applyChanges(now)
 	switch {
 	case !slices.ContainsFunc(l.devices, func(d *device) bool { return !d.Disabled }):
 		l.closePort()
@@ -114,12 +114,12 @@ func (l *line) turn() {
 	case l.cable.Broken != nil:
 		l.losePort(fmt.Sprintf("%s was lost (%v); it is opened again as soon as it is back", l.settings.Port, l.cable.Broken))
 	default:
-		l.work(now)
+		l.callOrWait(now)
 	}
 }
 
-// follow takes up what has changed about the devices.
-func (l *line) follow(now time.Time) {
+// applyChanges takes up what has changed about the devices.
+func (l *line) applyChanges(now time.Time) {
 	greet := l.greet.Swap(false)
 	if slices.ContainsFunc(l.devices, func(d *device) bool { return d.Device == nil }) {
 		var stations []*exchange.Station
@@ -130,15 +130,15 @@ func (l *line) follow(now time.Time) {
 			}
 			stations, reads = append(stations, d.station), append(reads, d.Device)
 		}
-		l.cable.Seat(stations)
-		l.schedule.Seat(reads)
+		l.cable.SetStations(stations)
+		l.schedule.SetDevices(reads)
 	}
 	for _, d := range l.devices {
 		if greet && d.step() == exchange.InStep {
 			d.station.Disconnect()
 		}
 		if d.image.Revision() != d.revision {
-			d.revise()
+			d.applyClientChanges()
 		}
 		if d.outage.EndIsNews(d.Online, now) {
 			l.troubles = nil
@@ -175,14 +175,14 @@ func (l *line) idle(until time.Time) (heard bool) {
 	}
 }
 
-// seat replaces the line's devices, keeping those that are unchanged.
-func (l *line) seat(seats []seat) {
-	devices := make([]*device, len(seats))
-	for i, s := range seats {
+// setDevices replaces the line's devices, keeping those that are unchanged.
+func (l *line) setDevices(assignments []assignment) {
+	devices := make([]*device, len(assignments))
+	for i, s := range assignments {
 		switch before := l.deviceAt(s.image); {
 		case before == nil:
-			devices[i] = &device{line: l, seat: s}
-		case before.fits(s) && len(seats) == len(l.devices):
+			devices[i] = &device{line: l, assignment: s}
+		case before.isUnchangedIn(s) && len(assignments) == len(l.devices):
 			devices[i] = before
 		default:
 			if before.Device != nil {
@@ -194,8 +194,8 @@ func (l *line) seat(seats []seat) {
 	l.devices = devices
 }
 
-// survive turns a panic in a driver into a restart of this line alone.
-func (l *line) survive() {
+// recoverFromPanic turns a panic in a driver into a restart of this line alone.
+func (l *line) recoverFromPanic() {
 	cause := recover()
 	if cause == nil {
 		return
@@ -211,7 +211,7 @@ func (l *line) survive() {
 	l.openAt = time.Now().Add(l.reopenPause)
 	for i, d := range l.devices {
 		d.image.SetLink(point.NoAnswer, problem)
-		l.devices[i] = d.successor(d.seat)
+		l.devices[i] = d.successor(d.assignment)
 	}
 	l.idle(l.openAt) // the panic may have come before the port was needed
 }

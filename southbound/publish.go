@@ -13,8 +13,8 @@ import (
 	"instrument-bridge/southbound/internal/schedule"
 )
 
-// take gives the values of one call their meaning, and publishes them. turn is nil unless the call was a read.
-func (d *device) take(r exchange.Result, turn *schedule.Turn) {
+// publishResult gives the values of one call their meaning, and publishes them. turn is nil unless the call was a read.
+func (d *device) publishResult(r exchange.Result, turn *schedule.Turn) {
 	if err := d.book.Identify(r.Sets); err != nil {
 		d.loseLink(d.explain(err), time.Since(r.Started))
 		return
@@ -37,8 +37,8 @@ func (d *device) take(r exchange.Result, turn *schedule.Turn) {
 func (d *device) publish(u meaning.Update, trust time.Duration, turn *schedule.Turn) {
 	now, readings := time.Now(), d.line.readings[:0]
 	for _, r := range u.Readings {
-		reading := image.Reading{Cell: d.guest, Sample: image.Sample{Value: r.Value, Quality: r.Quality, Unit: r.Unit, Time: r.Time}}
-		if d.guest == nil || d.guest.Point() != r.Point {
+		reading := image.Reading{Cell: d.transient, Sample: image.Sample{Value: r.Value, Quality: r.Quality, Unit: r.Unit, Time: r.Time}}
+		if d.transient == nil || d.transient.Point() != r.Point {
 			reading.Cell = d.cells[r.Point.Index]
 		}
 		if t := d.Task(r.Point); t != nil {
@@ -58,14 +58,14 @@ func (d *device) publish(u meaning.Update, trust time.Duration, turn *schedule.T
 func (d *device) forget(points []*point.Point) { d.publish(d.book.Forget(points, time.Now()), 0, nil) }
 
 // Distrust implements exchange.Owner.
-func (d *device) Distrust(since time.Time) { d.lose(d.book.ReadSince(since)) }
+func (d *device) Distrust(since time.Time) { d.markLost(d.book.ReadSince(since)) }
 
 // Missed implements exchange.Owner. Nothing else would show that an event has had a successor.
 func (d *device) Missed() {
-	d.lose(slices.DeleteFunc(d.book.ReadSince(time.Time{}), func(p *point.Point) bool { return p.Event == "" || p.Counts }))
+	d.markLost(slices.DeleteFunc(d.book.ReadSince(time.Time{}), func(p *point.Point) bool { return p.Event == "" || p.Counts }))
 }
 
-func (d *device) lose(points []*point.Point) {
+func (d *device) markLost(points []*point.Point) {
 	if len(points) == 0 {
 		return
 	}
@@ -92,5 +92,5 @@ func (d *device) Overheard(sets []wire.Set, at time.Time) {
 			t.Pushed = true
 		}
 	}
-	d.take(exchange.Result{Sets: sets, Started: at, At: at}, nil)
+	d.publishResult(exchange.Result{Sets: sets, Started: at, At: at}, nil)
 }

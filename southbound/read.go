@@ -71,8 +71,8 @@ func (d *device) read(turn schedule.Turn) exchange.Result {
 		d.AnsweredAt = now
 		d.line.port.Worked()
 	}
-	if d.doubted == t {
-		d.doubted = nil
+	if d.discarded == t {
+		d.discarded = nil
 	}
 	if refused {
 		t.Refused(refusal.State, now)
@@ -81,20 +81,21 @@ func (d *device) read(turn schedule.Turn) exchange.Result {
 	}
 	t.Answered(r.Requests > 0, now.Sub(r.Started)+d.station.Gap)
 	d.Cover(t, r.Sets, r.Started, now)
-	d.take(r, &turn)
+	d.publishResult(r, &turn)
 	return r
 }
 
 func (d *device) failRead(turn schedule.Turn, r exchange.Result) {
 	t, now := turn.Task, time.Now()
 	// Once is no fault: the question is asked again as soon as the line is in step.
-	if errors.Is(r.Err, exchange.ErrDoubt) && d.doubted != t {
-		d.doubted = t
+	if errors.Is(r.Err, exchange.ErrDoubt) && d.discarded != t {
+		d.discarded = t
 		t.Advance(now, turn.Lane)
 		return
 	}
-	// A question that makes a device hang up is put off like one that it ignores.
-	if !d.fail(r) || d.line.cable.Broken != nil && !d.line.settings.Network() || d.step() == exchange.Unknown {
+	// A connection does not count here: a question that makes a device hang up is put off like one that it ignores.
+	adapterIsGone := d.line.cable.Broken != nil && !d.line.settings.Network()
+	if !d.fail(r) || adapterIsGone || d.step() == exchange.Unknown {
 		t.Want(now)
 		return
 	}
@@ -102,7 +103,11 @@ func (d *device) failRead(turn schedule.Turn, r exchange.Result) {
 	if t.Failed(unreadable, now); unreadable || t.Parked() {
 		d.markUnreadable(turn, r, wasParked)
 	}
-	if retry := d.line.settings.Retries > 0 || unreadable || t.Points[0].Class == point.Once; retry && (t.Lane != schedule.Fast || !unreadable) {
+	retry := d.line.settings.Retries > 0 || t.Points[0].Class == point.Once
+	if unreadable {
+		retry = t.Lane != schedule.Fast // a fast read has its turn soon anyway
+	}
+	if retry {
 		t.Want(now)
 	}
 }
@@ -123,5 +128,5 @@ func (d *device) markUnreadable(turn schedule.Turn, r exchange.Result, wasParked
 			r.SetQuality(p, point.Unreadable, point.Value{})
 		}
 	}
-	d.take(r, &turn)
+	d.publishResult(r, &turn)
 }

@@ -10,9 +10,9 @@ import (
 	"instrument-bridge/southbound/internal/schedule"
 )
 
-// work makes one call of a driver, or waits. A stop goes first, the other jobs of
+// callOrWait makes one call of a driver, or waits. A stop goes first, the other jobs of
 // writes alternate with the polls, and the schedule shares out the rest.
-func (l *line) work(now time.Time) {
+func (l *line) callOrWait(now time.Time) {
 	for _, d := range l.devices {
 		step := d.step()
 		d.NeedsContact, d.Readable = step < exchange.Held || d.station.DueForAudit(), step == exchange.InStep
@@ -42,11 +42,15 @@ func (l *line) work(now time.Time) {
 	d := l.devices[slices.IndexFunc(l.devices, func(d *device) bool { return d.Device == turn.Device })]
 	// Waiting here rather than in the exchange lets a write go first. If the line
 	// does not fall silent, the exchange must say so.
-	if free := l.cable.FreeAt(d.station); now.Before(free) && (!l.idle(free) || turn.Task != nil && d.step() != exchange.InStep) {
-		return
+	if free := l.cable.FreeAt(d.station); now.Before(free) {
+		heard := l.idle(free)
+		if lostStep := turn.Task != nil && d.step() != exchange.InStep; !heard || lostStep {
+			return
+		}
 	}
 	started := time.Now()
-	switch l.pollIsNext = false; {
+	l.pollIsNext = false
+	switch {
 	case turn.Requested:
 		l.job = read
 		d.readFor(read, turn)
@@ -61,7 +65,8 @@ func (l *line) work(now time.Time) {
 // serveWrite takes one step of a write.
 func (l *line) serveWrite(job *image.Job) {
 	d := l.deviceOf(job)
-	switch l.job = job; {
+	l.job = job
+	switch {
 	case job.IsRead() && !job.Outdates():
 		t := d.nextStep(job)
 		if t == nil {
@@ -79,12 +84,12 @@ func (l *line) serveWrite(job *image.Job) {
 
 // admits reports whether a job is to be carried out, and ends it if not.
 func (d *device) admits(job *image.Job) bool {
+	needsReading := !job.Outdates() && (job.IsRead() || job.Cell.Point().Access != point.Command)
 	switch {
 	case !job.Wanted():
-	case !d.host(job.Cell):
+	case !d.makeRoomFor(job.Cell):
 		job.Finish(image.Outcome{Result: point.NotWritable, Reason: "the point is being reconfigured"})
-	case d.step() == exchange.Held && !job.Outdates() && (job.IsRead() || job.Cell.Point().Access != point.Command):
-		// A command still goes out: it may be a stop, and it needs no reading.
+	case d.step() == exchange.Held && needsReading: // a command still goes out, as it may be a stop
 		job.Finish(image.Outcome{Result: point.Unanswered, Reason: "not sent: another's reply could pass for the device's"})
 	default:
 		return true

@@ -30,11 +30,11 @@ func (d *device) send(job *image.Job) {
 		if p.Access == point.WriteOnly && !slices.ContainsFunc(r.Sets, func(s wire.Set) bool { return s.Point.Name == p.Name }) {
 			r.Set(p, job.Value)
 		}
-		d.take(r, nil)
+		d.publishResult(r, nil)
 		d.WantFast(time.Now())
 		job.Finish(image.Outcome{Spent: true})
 	case refused:
-		if d.take(r, nil); r.Sent {
+		if d.publishResult(r, nil); r.Sent {
 			d.Hurry(p)
 		}
 		job.Finish(image.Outcome{Result: point.Refused, Code: refusal.Code, Reason: refusal.Reason,

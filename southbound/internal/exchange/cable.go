@@ -95,7 +95,7 @@ type Station struct {
 	pauser   wire.Pauser // the driver, if it wants to know of pauses
 	owner    Owner
 	warnings []string
-	standing
+	stationTrust
 }
 
 // NewStation makes a station that needs a Contact. It takes over the late replies of the one that it replaces, if any.
@@ -108,7 +108,7 @@ func NewStation(device *plan.Device, driver wire.Driver, owner Owner, replaces *
 		s.pauser, _ = driver.(wire.Pauser)
 	}
 	if replaces != nil {
-		s.standing = replaces.standing
+		s.stationTrust = replaces.stationTrust
 	}
 	s.anonymous, s.unaddressed, s.mayShift = s.Traits.Anonymous, s.Traits.Unaddressed, s.Traits.MayShift
 	s.timeout, s.step = device.Timeout, Unknown
@@ -127,11 +127,11 @@ func Gap(driver wire.Driver, line plan.LineSettings) time.Duration {
 // Disconnect has the station's next Contact connect anew.
 func (s *Station) Disconnect() { s.step = Unknown }
 
-// Seat replaces the cable's stations.
-func (c *Cable) Seat(stations []*Station) {
+// SetStations replaces the cable's stations.
+func (c *Cable) SetStations(stations []*Station) {
 	c.stations, c.trust.stations, c.confirmations, c.station = stations, nil, nil, nil
 	for _, s := range stations {
-		c.trust.stations = append(c.trust.stations, &s.standing)
+		c.trust.stations = append(c.trust.stations, &s.stationTrust)
 	}
 }
 
@@ -139,7 +139,7 @@ func (c *Cable) Seat(stations []*Station) {
 func (c *Cable) Attach(p Port) {
 	now := time.Now()
 	c.stream, c.confirmations = stream{port: p, lastByte: now, lastHeard: now, talk: talk{joinedAt: now}}, nil
-	c.release()
+	c.leaveCall()
 	for _, s := range c.stations {
 		s.Disconnect()
 		s.owner.Missed()
@@ -147,7 +147,7 @@ func (c *Cable) Attach(p Port) {
 }
 
 // Step says what a station needs, or whether it can be asked.
-func (c *Cable) Step(s *Station, now time.Time) Step { return c.trust.step(&s.standing, now) }
+func (c *Cable) Step(s *Station, now time.Time) Step { return c.trust.step(&s.stationTrust, now) }
 
 // FreeAt is when the gap before a request to the station will have passed.
 func (c *Cable) FreeAt(s *Station) time.Time { return c.lastByte.Add(s.Gap) }

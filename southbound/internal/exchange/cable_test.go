@@ -42,7 +42,7 @@ func onBench(t *testing.T, f func(b *bench)) {
 		line := &plan.Line{LineSettings: plan.LineSettings{Name: "l", Serial: plan.Serial{Baud: 115200, DataBits: 8, StopBits: 1}}}
 		b.Cable = New(context.Background(), line.LineSettings, meter.New("l", &meter.Taps{}), slog.New(slog.NewTextHandler(&b.log, nil)), func() bool { return b.stop })
 		b.station = NewStation(&plan.Device{Name: "d", Line: line, Timing: plan.Timing{Timeout: time.Second}}, benchDriver{}, b, nil)
-		b.Seat([]*Station{b.station})
+		b.SetStations([]*Station{b.station})
 		b.Attach(benchPort{b})
 		b.sync()
 		f(b)

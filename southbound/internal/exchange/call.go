@@ -52,11 +52,11 @@ type Gate interface {
 // call is the state of one call of a driver.
 type call struct {
 	Result
-	station *Station      // of the present call, or else of the last
-	note    func() string // for the traffic monitor
-	gate    Gate
-	timeout time.Duration
-	stalled time.Time // unless zero, a frame of this call may have lain in the port since then
+	station   *Station      // of the present call, or else of the last
+	note      func() string // for the traffic monitor
+	gate      Gate
+	timeout   time.Duration
+	stalledAt time.Time // unless zero, a frame of this call may have lain in the port since then
 
 	// Of the present request.
 	deadline time.Time
@@ -118,7 +118,7 @@ func (c *Cable) Write(s *Station, p *point.Point, v point.Value, gate Gate) Resu
 	if err == nil {
 		err = c.awaitLeaving()
 	}
-	if err == nil && s.owesVerdict {
+	if err == nil && s.verdictIsLate {
 		err = errors.New("the reply may belong to an earlier write")
 	}
 	c.Unsure = c.Sent && c.Step(s, time.Now()) != InStep
@@ -134,14 +134,14 @@ func (c *Cable) Confirm() bool {
 		return false
 	}
 	c.begin(c.confirmations[0].station, toContact, nil)
-	_ = c.clear(0)        // the next exchange meets the same trouble, and reports it
-	c.confirmations = nil // an instrument repeats what it misses a confirmation of
+	_ = c.prepareToSend(0) // the next exchange meets the same trouble, and reports it
+	c.confirmations = nil  // an instrument repeats what it misses a confirmation of
 	return true
 }
 
 func (c *Cable) begin(s *Station, p purpose, note func() string) {
 	c.call = call{Result: Result{Started: time.Now(), Sets: c.Sets[:0]}, station: s, note: note, timeout: s.timeout, heard: c.heard[:0]}
-	c.trust.begin(&s.standing, p)
+	c.trust.begin(&s.stationTrust, p)
 }
 
 // end closes a call, and counts it.
@@ -169,23 +169,24 @@ func (c *Cable) end(err error) Result {
 	if c.Replies == 0 {
 		c.At = now
 	}
-	if !c.stalled.IsZero() {
+	if !c.stalledAt.IsZero() {
 		// No reply is older than its question, but what is sent unasked may be.
-		if c.At = c.stalled; c.station.Traits.Push == 0 && c.Requests > 0 && c.At.Before(c.Started) {
+		if c.At = c.stalledAt; c.station.Traits.Push == 0 && c.Requests > 0 && c.At.Before(c.Started) {
 			c.At = c.Started
 		}
 	}
 	result := c.Result
-	if result.Err = err; failure != nil || c.trust.purpose != toContact && c.trust.doubtful() || c.Step(c.station, now) != InStep {
+	result.Err = err
+	if doubted := c.trust.purpose != toContact && c.trust.doubtful(); failure != nil || doubted || c.Step(c.station, now) != InStep {
 		result.Sets = nil
 	}
-	c.release()
-	c.announce(now, nil)
+	c.leaveCall()
+	c.logState(now, nil)
 	return result
 }
 
-// release leaves the cable between two calls.
-func (c *Cable) release() { c.gate, c.Committed, c.trust.requests = nil, false, 0 }
+// leaveCall drops what must not hold between two calls.
+func (c *Cable) leaveCall() { c.gate, c.Committed, c.trust.requests = nil, false, 0 }
 
 func isRefusal(err error) bool {
 	_, refused := errors.AsType[*wire.Refusal](err)

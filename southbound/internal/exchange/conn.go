@@ -68,7 +68,7 @@ func (c conn) Extend(d time.Duration) {
 func (c conn) Quiet(d time.Duration) (heard bool, err error) { return c.quiet(d, d > c.trust.burst) }
 
 func (c conn) Send(frame []byte) error {
-	if err := c.clear(c.trust.silenceBefore(frame, time.Now())); err != nil {
+	if err := c.prepareToSend(c.trust.silenceBefore(frame, time.Now())); err != nil {
 		return err
 	}
 	_, err := c.ask(frame, time.Now().Add(c.timeout), c.port.Write)
@@ -76,12 +76,12 @@ func (c conn) Send(frame []byte) error {
 }
 
 func (c conn) Prepare(frame []byte) error {
-	_, err := c.change(frame)
+	_, err := c.sendChange(frame)
 	return err
 }
 
 func (c conn) Command(frame []byte) error {
-	n, err := c.change(frame)
+	n, err := c.sendChange(frame)
 	if n > 0 {
 		c.Sent, c.CommandWasLast = true, true
 		c.Sets = c.Sets[:0] // what was read before must not pass for the read-back
@@ -98,13 +98,13 @@ func (c conn) Continue(more []byte) error {
 	return err
 }
 
-// change sends what alters the instrument. The client's deadline is checked
+// sendChange sends what alters the instrument. The client's deadline is checked
 // after all waiting, and also bounds a port that does not take the bytes.
-func (c *Cable) change(frame []byte) (int, error) {
+func (c *Cable) sendChange(frame []byte) (int, error) {
 	if c.gate == nil {
 		return 0, errUnasked
 	}
-	switch err := c.clear(c.trust.silenceBefore(frame, time.Now())); {
+	switch err := c.prepareToSend(c.trust.silenceBefore(frame, time.Now())); {
 	case err != nil:
 		return 0, err
 	case !c.Committed && c.trust.purpose != toStop && c.trust.doubtful():
@@ -140,9 +140,9 @@ func (c *Cable) awaitLeaving() error {
 	return nil
 }
 
-// clear makes the line ready for a request: events are confirmed, the gap and
+// prepareToSend makes the line ready for a request: events are confirmed, the gap and
 // the given silence have passed, and nothing is left that could pass for the reply.
-func (c *Cable) clear(silence time.Duration) error {
+func (c *Cable) prepareToSend(silence time.Duration) error {
 	// A serial driver cannot tell a command's bytes from those that queue behind it, and would seem to hold it up.
 	if !c.settings.Network() {
 		if err := c.awaitLeaving(); err != nil {
@@ -202,7 +202,7 @@ func (c *Cable) ask(frame []byte, by time.Time, write writer) (int, error) {
 	now := time.Now()
 	c.trust.sent(frame, now.Sub(c.lastByte), now)
 	c.Requests++
-	c.early = !c.isBlank(c.buffer)
+	c.precedesRequest = !c.isBlank(c.buffer)
 	c.CommandWasLast, c.heard, c.rejected, c.echoDue = false, c.heard[:0], false, c.gate != nil && c.hearsItself
 	return c.transmit(frame, by, write, c.note)
 }
@@ -253,7 +253,7 @@ func (c conn) Receive(match func(frame []byte) bool) ([]byte, error) {
 		case c.echoDue && bytes.Equal(f.bytes, c.trust.request):
 			c.echoDue = false
 			continue
-		case f.bytes != nil && !f.early && match(f.bytes):
+		case f.bytes != nil && !f.precedesRequest && match(f.bytes):
 			c.accept(f)
 			return f.bytes, nil
 		case f.bytes != nil:
@@ -283,7 +283,7 @@ func (c *Cable) accept(f frame) {
 	c.Replies++
 	c.port.Replied(c.lastHeard)
 	c.At, c.exchangedAt = c.lastHeard, c.lastHeard
-	if f.torn {
+	if f.startLost {
 		c.trust.noise(0)
 	}
 	if c.Requests > 0 {

@@ -1,6 +1,9 @@
 package exchange
 
-import "time"
+import (
+	"math"
+	"time"
+)
 
 const (
 	// warySpell is how long a stray frame keeps a line wary, and a foreign reply suspicious.
@@ -21,7 +24,7 @@ const (
 	// Each is a further place at which noise can pass a checksum by chance.
 	mostNoise = 16
 	// No instrument holds back more than mostOwed replies.
-	mostOwed = 16
+	mostLateReplies = 16
 	// mostRemembered is how many questions a line keeps the last replies to.
 	mostRemembered = 4096
 )
@@ -68,29 +71,40 @@ const (
 	toStop
 )
 
-// standing is what trust knows about one station.
-type standing struct {
+// stationTrust is what trust knows about one station.
+type stationTrust struct {
 	anonymous   bool // its replies do not name their question
 	unaddressed bool // nor their sender
 	mayShift    bool // nor show where they start
 	timeout     time.Duration
 
-	step         Step      // never Held, which follows from the others
-	owed         int       // replies that may still come
-	owesVerdict  bool      // one of them to a write
-	readingUntil time.Time // a late reading is reckoned with until then
-	replyUntil   time.Time // and a late reply of any kind
+	step          Step      // never Held, which follows from the others
+	lateReplies   int       // that may still come
+	verdictIsLate bool      // one of them answers a write
+	readingUntil  time.Time // a late reading is reckoned with until then
+	replyUntil    time.Time // and a late reply of any kind
 
-	slowest    time.Duration // of its recent replies
-	repliedAt  time.Time
-	unprovenAt time.Time // its first reply since nothing was last known to be on its way; zero if none
+	slowest     time.Duration // of its recent replies
+	repliedAt   time.Time
+	mayLagSince time.Time // its first reply since nothing was last known to be on its way; zero if none
 }
 
 // DueForAudit reports whether only a Sync can show that the replies of a station in step are not one behind.
-func (s *standing) DueForAudit() bool {
-	return s.anonymous && !s.unprovenAt.IsZero() && s.repliedAt.Sub(s.unprovenAt) > auditPeriod
+func (s *stationTrust) DueForAudit() bool {
+	return s.anonymous && !s.mayLagSince.IsZero() && s.repliedAt.Sub(s.mayLagSince) > auditPeriod
 }
 
-func (s *standing) lateUntil(now time.Time) time.Time {
+// noiseAllowed is how many other bytes may come with a reply. It is negative if not even the reply's start may be in doubt.
+func (s *stationTrust) noiseAllowed() int {
+	switch {
+	case s.mayShift, s.anonymous && s.unaddressed:
+		return -1
+	case s.anonymous:
+		return mostNoise
+	}
+	return math.MaxInt
+}
+
+func (s *stationTrust) lateUntil(now time.Time) time.Time {
 	return now.Add(max(lateTimeouts*s.timeout, shortestLate))
 }

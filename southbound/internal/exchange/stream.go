@@ -16,27 +16,27 @@ type stream struct {
 	port   Port
 	Broken error // once set, the port is useless
 
-	buffer     []byte    // received, and not yet framed
-	bufferAt   time.Time // when its first byte was read
-	lainSince  time.Time // unless zero, some of it may have lain in the port since then
-	lain       int       // how many bytes at its front that holds for
-	torn       bool      // the start of a frame was dropped, so the next one may be the rest of it
-	unexpected int       // counts stray frames and runs of noise
-	echo       []byte    // sent, and still to come back from an echoing adapter
-	badEcho    bool
-	lastByte   time.Time // in either direction; a request's lies in the future
-	lastHeard  time.Time
-	paused     bool // the port has been found silent for a pause, and nothing has come since
-	early      bool // the buffer began before the present request, so it is no reply
+	buffer          []byte    // received, and not yet framed
+	bufferAt        time.Time // when its first byte was read
+	unreadSince     time.Time // unless zero, some of it may have lain in the port since then
+	unreadBytes     int       // how many bytes at its front that holds for
+	startLost       bool      // the start of a frame was dropped, so the next one may be the rest of it
+	unexpected      int       // counts stray frames and runs of noise
+	echo            []byte    // sent, and still to come back from an echoing adapter
+	badEcho         bool
+	lastByte        time.Time // in either direction; a request's lies in the future
+	lastHeard       time.Time
+	paused          bool // the port has been found silent for a pause, and nothing has come since
+	precedesRequest bool // the buffer began before the present request, so it is no reply
 	talk
 }
 
 // frame is one that a driver's Split has found.
 type frame struct {
-	bytes []byte
-	began time.Time
-	torn  bool
-	early bool
+	bytes           []byte
+	began           time.Time
+	startLost       bool
+	precedesRequest bool
 }
 
 // wait takes in what the port has, or returns wire.ErrTimeout if nothing has
@@ -72,7 +72,7 @@ func (c *Cable) waitBetween(deadline time.Time) error {
 	if wasBroken || c.Broken == nil {
 		return err
 	}
-	if c.endCall() {
+	if c.awaitNextCall() {
 		return nil
 	}
 	for _, s := range c.stations {
@@ -81,12 +81,12 @@ func (c *Cable) waitBetween(deadline time.Time) error {
 	if !c.port.Renew(c.abort) {
 		return err
 	}
-	c.Broken, c.joinedAt, c.aside = nil, time.Now(), nil
+	c.Broken, c.joinedAt, c.unbelieved = nil, time.Now(), nil
 	c.abandon()
 	// A frame that is sent unasked may have begun between the two connections.
 	if slices.ContainsFunc(c.stations, func(s *Station) bool { return s.Traits.Push > 0 }) {
 		_ = c.wait(time.Now().Add(c.trust.burst))
-		c.torn = c.torn || !c.isBlank(c.buffer)
+		c.startLost = c.startLost || !c.isBlank(c.buffer)
 	}
 	return c.Broken
 }
@@ -107,11 +107,11 @@ func (c *Cable) absorb(chunk port.Chunk) {
 	if len(c.buffer) == 0 {
 		c.bufferAt = chunk.At
 	}
-	if c.lain == 0 {
-		c.lainSince = time.Time{}
+	if c.unreadBytes == 0 {
+		c.unreadSince = time.Time{}
 	}
 	if c.buffer = append(c.buffer, chunk.Bytes...); chunk.Earliest.Before(chunk.At) {
-		c.lainSince, c.lain = cmp.Or(c.lainSince, chunk.Earliest), len(c.buffer)
+		c.unreadSince, c.unreadBytes = cmp.Or(c.unreadSince, chunk.Earliest), len(c.buffer)
 	}
 }
 
@@ -125,9 +125,9 @@ func (c *Cable) nextFrame() (frame, error) {
 			c.abandon()
 			return frame{}, errTooLong
 		case size > 0:
-			f := frame{began: c.bufferAt, torn: c.torn, early: c.early}
-			if f.bytes, c.torn = c.take(size), false; c.stalled.IsZero() {
-				c.stalled = c.lainSince
+			f := frame{began: c.bufferAt, startLost: c.startLost, precedesRequest: c.precedesRequest}
+			if f.bytes, c.startLost = c.take(size), false; c.stalledAt.IsZero() {
+				c.stalledAt = c.unreadSince
 			}
 			return f, nil
 		case skip == 0:
@@ -158,13 +158,13 @@ func (c *Cable) split() (skip, size int) {
 // take removes n bytes from the front of the buffer.
 func (c *Cable) take(n int) []byte {
 	front := c.buffer[:n:n]
-	c.buffer, c.bufferAt, c.early, c.lain = c.buffer[n:], c.lastHeard, false, max(0, c.lain-n)
+	c.buffer, c.bufferAt, c.precedesRequest, c.unreadBytes = c.buffer[n:], c.lastHeard, false, max(0, c.unreadBytes-n)
 	return front
 }
 
 // abandon drops the start of a frame that never ended.
 func (c *Cable) abandon() {
-	c.torn = c.torn || !c.isBlank(c.buffer)
+	c.startLost = c.startLost || !c.isBlank(c.buffer)
 	c.discard(len(c.buffer))
 }
 
@@ -178,7 +178,7 @@ func (c *Cable) discard(n int) {
 		c.trust.noise(n)
 		c.meter.CountNoise(noise)
 		if c.station.talker != nil {
-			c.miss(noise)
+			c.reportDropped(noise)
 		}
 	}
 }

@@ -17,8 +17,8 @@ func TestAStreamIsFreshAfterAStallThoughTheBufferNeverEmpties(t *testing.T) {
 			want  time.Time
 		}{{"!\n3", stalledAt}, {"!\n4", time.Time{}}} {
 			b.offerAll()
-			if b.absorb(port.Chunk{Bytes: []byte(next.bytes), At: now, Earliest: now}); !b.lainSince.Equal(next.want) {
-				t.Errorf("%q is dated %v", b.buffer, b.lainSince)
+			if b.absorb(port.Chunk{Bytes: []byte(next.bytes), At: now, Earliest: now}); !b.unreadSince.Equal(next.want) {
+				t.Errorf("%q is dated %v", b.buffer, b.unreadSince)
 			}
 		}
 	})

@@ -16,25 +16,25 @@ const (
 	// what comes then may be the end of a message, or what a device server has kept.
 	joinBursts = 4
 	// What has come then counts after all, if its sender hangs up within asideTime and so shows that it dials for each message.
-	asideTime = time.Second
+	hangUpTime = time.Second
 )
 
 // talk is what a stream knows about messages.
 type talk struct {
 	joinedAt    time.Time // when the port was opened
-	aside       []frame   // all that has come since, while none of it is believed
+	unbelieved  []frame   // all that has come since, while none of it is believed
 	exchangedAt time.Time // the last byte of a request, a reply or a stray frame
 }
 
 // overhear gives a frame that no exchange took to the talker.
 func (c *Cable) overhear(f frame) {
-	s, e, aside := c.station, &events{cable: c, station: c.station}, c.aside
-	switch c.aside = nil; {
-	case cmp.Or(c.lainSince, f.began).Sub(c.joinedAt) < joinBursts*c.trust.burst && !c.port.DialsToSpeak():
-		if s.talker.Missed(f.bytes, true, e); !f.torn {
-			aside = append(aside, f)
+	s, e, unbelieved := c.station, &events{cable: c, station: c.station}, c.unbelieved
+	switch c.unbelieved = nil; {
+	case cmp.Or(c.unreadSince, f.began).Sub(c.joinedAt) < joinBursts*c.trust.burst && !c.port.DialsToSpeak():
+		if s.talker.Missed(f.bytes, true, e); !f.startLost {
+			unbelieved = append(unbelieved, f)
 		}
-		c.aside = aside
+		c.unbelieved = unbelieved
 		c.meter.Trace(s.name, status.Received, f.bytes, func() string { return "dropped, as the port had only just been opened" })
 	case s.talker.Unasked(f.bytes, e):
 		c.meter.Trace(s.name, status.Received, f.bytes, func() string { return "unasked" })
@@ -45,35 +45,35 @@ func (c *Cable) overhear(f frame) {
 	c.deliver(e.Sets, f.began)
 }
 
-// endCall reports whether the port has failed only because an instrument that dials for each of its events has hung up.
+// awaitNextCall reports whether the port has failed only because an instrument that dials for each of its events has hung up.
 // Its last one then stays good until it calls again.
-func (c *Cable) endCall() bool {
+func (c *Cable) awaitNextCall() bool {
 	if !c.station.Traits.OnlyEvents || !c.port.AwaitCall() {
 		return false
 	}
-	for _, f := range c.aside {
-		if time.Since(f.began) < asideTime {
+	for _, f := range c.unbelieved {
+		if time.Since(f.began) < hangUpTime {
 			c.overhear(f)
 		}
 	}
-	c.Broken, c.aside, c.paused = nil, nil, true
+	c.Broken, c.unbelieved, c.paused = nil, nil, true
 	c.offerAll()
 	c.abandon()
 	return true
 }
 
-// miss tells the talker of bytes that were dropped.
-func (c *Cable) miss(noise []byte) {
+// reportDropped tells the talker of bytes that were dropped.
+func (c *Cable) reportDropped(noise []byte) {
 	e := &events{cable: c, station: c.station}
 	c.station.talker.Missed(noise, false, e)
-	c.aside = nil
+	c.unbelieved = nil
 	c.deliver(e.Sets, c.lastHeard)
 }
 
 // deliver publishes what a message has brought, whatever the station's step: no reply can pass for one.
 func (c *Cable) deliver(sets []wire.Set, at time.Time) {
 	if len(sets) > 0 {
-		c.station.owner.Overheard(sets, cmp.Or(c.lainSince, at))
+		c.station.owner.Overheard(sets, cmp.Or(c.unreadSince, at))
 	}
 }
 

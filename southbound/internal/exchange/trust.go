@@ -11,7 +11,7 @@ import (
 type trust struct {
 	alwaysWary bool
 	burst      time.Duration // the silence after which no copy of a frame can follow
-	stations   []*standing
+	stations   []*stationTrust
 
 	strayAt, foreignAt time.Time     // the last of each
 	foreigners         int           // foreign replies in a row
@@ -28,16 +28,16 @@ type trust struct {
 
 // evidence is what has been seen of the present call of a driver.
 type evidence struct {
-	asked     *standing
-	purpose   purpose
-	requests  int
-	before    []byte // the frame before the present request
-	silent    bool   // no copy of that frame can follow the request
-	copied    bool   // a reply may be such a copy
-	rivalled  bool   // another frame could have been the reply as well
-	damaged   bool   // bytes were lost or added where no checksum would show it, or the reply may be part of the noise
-	unsettled bool   // the last reply may be shifted, which only a silence rules out
-	noiseSize int
+	asked        *stationTrust
+	purpose      purpose
+	requests     int
+	before       []byte // the frame before the present request
+	silent       bool   // no copy of that frame can follow the request
+	mayBeCopy    bool   // a reply may be such a copy
+	hasRival     bool   // another frame could have been the reply as well
+	damaged      bool   // bytes were lost or added where no checksum would show it, or the reply may be part of the noise
+	mayBeShifted bool   // as for the last reply, which only a silence can clear
+	noiseSize    int
 }
 
 // answer is the last reply to a question.
@@ -59,26 +59,28 @@ func (t *trust) state(now time.Time) State {
 	return Sound
 }
 
-func (t *trust) step(s *standing, now time.Time) Step {
-	mayBeLate := func(other *standing) bool { return other.step == OutOfStep || now.Before(other.readingUntil) }
-	if s.step == InStep && (s.anonymous && t.state(now) == Crowded || s.unaddressed && slices.ContainsFunc(t.stations, mayBeLate)) {
+func (t *trust) step(s *stationTrust, now time.Time) Step {
+	mayBeLate := func(other *stationTrust) bool { return other.step == OutOfStep || now.Before(other.readingUntil) }
+	strangerCouldPass := s.anonymous && t.state(now) == Crowded
+	neighbourCouldPass := s.unaddressed && slices.ContainsFunc(t.stations, mayBeLate)
+	if s.step == InStep && (strangerCouldPass || neighbourCouldPass) {
 		return Held
 	}
 	return s.step
 }
 
-// patience is the silence after a reply within which the station's own would follow a foreign one.
-func (t *trust) patience(s *standing) time.Duration { return min(s.slowest, s.timeout) + t.burst }
+// rivalTime is the silence after a reply within which the station's own would follow a foreign one.
+func (t *trust) rivalTime(s *stationTrust) time.Duration { return min(s.slowest, s.timeout) + t.burst }
 
 // begin opens a call.
-func (t *trust) begin(s *standing, p purpose) {
+func (t *trust) begin(s *stationTrust, p purpose) {
 	t.evidence = evidence{asked: s, purpose: p, before: t.before[:0]}
 }
 
 // silenceBefore is how long the line must have been silent before a request.
 func (t *trust) silenceBefore(request []byte, now time.Time) time.Duration {
 	switch state := t.state(now); {
-	case t.unsettled:
+	case t.mayBeShifted:
 		return t.silenceAfter(now)
 	case state == Sound:
 		return 0
@@ -100,8 +102,8 @@ func (t *trust) silenceBefore(request []byte, now time.Time) time.Duration {
 func (t *trust) silenceAfter(now time.Time) time.Duration {
 	switch {
 	case t.asked.anonymous && t.state(now) >= Suspicious:
-		return t.patience(t.asked)
-	case t.unsettled:
+		return t.rivalTime(t.asked)
+	case t.mayBeShifted:
 		return t.burst
 	}
 	return 0
@@ -109,20 +111,20 @@ func (t *trust) silenceAfter(now time.Time) time.Duration {
 
 // sent notes a request that follows a silence of the given length.
 func (t *trust) sent(request []byte, silence time.Duration, now time.Time) {
-	t.prove(t.asked, now)
+	t.noteSilence(t.asked, now)
 	t.requests++
 	t.request, t.before = append(t.request[:0], request...), append(t.before[:0], t.frame...)
 	t.silent = silence >= t.burst
 }
 
-// prove notes if a reply that was left over would have shown by now.
-func (t *trust) prove(s *standing, now time.Time) {
+// noteSilence notes if a reply that was left over would have shown by now.
+func (t *trust) noteSilence(s *stationTrust, now time.Time) {
 	last := s.repliedAt
 	if s.unaddressed {
 		last = t.repliedAt
 	}
-	if now.Sub(last) >= t.patience(s) {
-		s.unprovenAt = time.Time{}
+	if now.Sub(last) >= t.rivalTime(s) {
+		s.mayLagSince = time.Time{}
 	}
 }
 
@@ -132,18 +134,18 @@ func (t *trust) replied(frame []byte, latency time.Duration, now time.Time) {
 	if t.purpose != toContact || s.step == InStep { // else it may have stood behind a late one
 		s.slowest = max(latency, s.slowest-s.slowest/16)
 	}
-	if s.repliedAt, t.repliedAt = now, now; s.unprovenAt.IsZero() {
-		s.unprovenAt = now
+	if s.repliedAt, t.repliedAt = now, now; s.mayLagSince.IsZero() {
+		s.mayLagSince = now
 	}
 	if s.anonymous && t.state(now) >= Wary {
 		repeated := bytes.Equal(frame, t.before)
-		t.copied = t.copied || repeated && !t.silent
+		t.mayBeCopy = t.mayBeCopy || repeated && !t.silent
 		if t.answers == nil || len(t.answers) >= mostRemembered {
 			t.answers = map[string]answer{}
 		}
 		t.answers[string(t.request)] = answer{string(frame), repeated}
 	}
-	t.unsettled = s.mayShift && (t.purpose == toRead || t.purpose == toReadOnce) && t.shifts.mayBeShifted(t.request, frame)
+	t.mayBeShifted = s.mayShift && (t.purpose == toRead || t.purpose == toReadOnce) && t.shifts.mayBeShifted(t.request, frame)
 	t.frame, t.frameAt = append(t.frame[:0], frame...), now
 }
 
@@ -152,25 +154,25 @@ func (t *trust) noise(size int) {
 	t.shifts.forget()
 	if s := t.asked; t.requests > 0 {
 		t.noiseSize += size
-		t.damaged = t.damaged || s.mayShift || s.anonymous && (s.unaddressed || t.noiseSize > mostNoise)
+		t.damaged = t.damaged || t.noiseSize > s.noiseAllowed()
 	}
 }
 
 // stray notes a frame that nobody took, which any of the senders may have sent.
 // It is foreign if it is neither a copy nor a late reply, and could pass for a reading.
-func (t *trust) stray(frame []byte, senders []*standing, began, now time.Time) (foreign bool) {
-	copied := bytes.Equal(frame, t.frame) && began.Sub(t.frameAt) <= t.burst || bytes.Equal(frame, t.request)
+func (t *trust) stray(frame []byte, senders []*stationTrust, began, now time.Time) (foreign bool) {
+	mayBeCopy := bytes.Equal(frame, t.frame) && began.Sub(t.frameAt) <= t.burst || bytes.Equal(frame, t.request)
 	t.strayAt, t.frame, t.frameAt = now, append(t.frame[:0], frame...), now
-	t.rivalled = t.rivalled || t.requests > 0 && t.asked.anonymous && slices.Contains(senders, t.asked)
+	t.hasRival = t.hasRival || t.requests > 0 && t.asked.anonymous && slices.Contains(senders, t.asked)
 	// Before the first contact it may be a refusal of the greeting, or owed to an earlier run.
-	if copied || t.requests > 0 && t.asked.step == Unknown {
+	if mayBeCopy || t.requests > 0 && t.asked.step == Unknown {
 		return false
 	}
-	if i := slices.IndexFunc(senders, func(s *standing) bool { return s.owed > 0 }); i >= 0 {
-		senders[i].owed--
+	if i := slices.IndexFunc(senders, func(s *stationTrust) bool { return s.lateReplies > 0 }); i >= 0 {
+		senders[i].lateReplies--
 		return false
 	}
-	if !slices.ContainsFunc(senders, func(s *standing) bool { return s.anonymous }) {
+	if !slices.ContainsFunc(senders, func(s *stationTrust) bool { return s.anonymous }) {
 		return false
 	}
 	if pause := now.Sub(t.foreignAt); pause > crowdWindow {
@@ -183,17 +185,17 @@ func (t *trust) stray(frame []byte, senders []*standing, began, now time.Time) (
 }
 
 // doubtful reports whether a reply of the present call may belong to another question.
-func (t *trust) doubtful() bool { return t.copied || t.rivalled || t.damaged }
+func (t *trust) doubtful() bool { return t.mayBeCopy || t.hasRival || t.damaged }
 
 // answered ends a read in which the driver found no fault, and reports whether it is believed.
 func (t *trust) answered() bool {
 	s := t.asked
 	switch {
 	case !t.doubtful():
-		s.owed = 0 // it answers in order
+		s.lateReplies = 0 // it answers in order
 		return true
-	case !t.rivalled:
-		s.owed++
+	case !t.hasRival:
+		s.lateReplies++
 	}
 	s.step = OutOfStep
 	return false
@@ -205,22 +207,22 @@ func (t *trust) interrupted() { t.asked.step = min(t.asked.step, OutOfStep) }
 // failed ends a call whose last question has no reply that can be used.
 func (t *trust) failed(now time.Time) {
 	s := t.asked
-	s.owed, s.replyUntil = min(s.owed+1, mostOwed), s.lateUntil(now)
+	s.lateReplies, s.replyUntil = min(s.lateReplies+1, mostLateReplies), s.lateUntil(now)
 	if t.purpose != toContact || s.step == OutOfStep && now.After(s.readingUntil) {
 		s.readingUntil = s.lateUntil(now)
 	}
-	s.owesVerdict = s.owesVerdict || t.purpose >= toWrite
+	s.verdictIsLate = s.verdictIsLate || t.purpose >= toWrite
 	if s.step = min(s.step, OutOfStep); t.purpose == toContact {
 		s.step = Unknown // it may have been off, or been replaced
 	}
 }
 
-// synced ends a Connect or Sync that was answered. That cancels what the
-// station owes, unless the answer may have been a neighbour's.
+// synced ends a Connect or Sync that was answered. That cancels the
+// station's late replies, unless the answer may have been a neighbour's.
 func (t *trust) synced(now time.Time) {
 	s := t.asked
-	s.step, s.owesVerdict, s.unprovenAt = InStep, false, time.Time{}
-	if !s.unaddressed || !slices.ContainsFunc(t.stations, func(other *standing) bool { return other != s && now.Before(other.replyUntil) }) {
+	s.step, s.verdictIsLate, s.mayLagSince = InStep, false, time.Time{}
+	if !s.unaddressed || !slices.ContainsFunc(t.stations, func(other *stationTrust) bool { return other != s && now.Before(other.replyUntil) }) {
 		s.readingUntil, s.replyUntil = time.Time{}, time.Time{}
 	}
 }

@@ -26,7 +26,7 @@ import (
 type story struct {
 	trust
 	now   time.Time
-	named map[string]*standing
+	named map[string]*stationTrust
 }
 
 const frameTime = 5 * time.Millisecond
@@ -50,7 +50,7 @@ func TestScenarios(t *testing.T) {
 			event, want, _ := strings.Cut(line, "->")
 			switch words := strings.Fields(event); {
 			case strings.HasPrefix(line, "== "):
-				s = &story{trust: trust{burst: burstTime}, now: time.Unix(1e9, 0), named: map[string]*standing{}}
+				s = &story{trust: trust{burst: burstTime}, now: time.Unix(1e9, 0), named: map[string]*stationTrust{}}
 			case len(words) > 0 && words[0] != "#":
 				if got := s.play(words[0], words[1:]); got != strings.TrimSpace(want) {
 					t.Errorf("%s:%d: %s gives %q", file, n+1, line, got)
@@ -63,7 +63,7 @@ func TestScenarios(t *testing.T) {
 func (s *story) play(event string, args []string) string {
 	switch event {
 	case "station":
-		st := &standing{anonymous: slices.Contains(args, "anonymous"), unaddressed: slices.Contains(args, "unaddressed"), timeout: time.Second}
+		st := &stationTrust{anonymous: slices.Contains(args, "anonymous"), unaddressed: slices.Contains(args, "unaddressed"), timeout: time.Second}
 		s.named[args[0]], s.stations = st, append(s.stations, st)
 	case "wary":
 		s.alwaysWary = true
@@ -85,7 +85,7 @@ func (s *story) play(event string, args []string) string {
 	case "stray":
 		senders := s.stations
 		if len(args) > 1 {
-			senders = slices.DeleteFunc(slices.Clone(senders), func(st *standing) bool { return st != s.named[args[1]] })
+			senders = slices.DeleteFunc(slices.Clone(senders), func(st *stationTrust) bool { return st != s.named[args[1]] })
 		}
 		if s.hear(args[0], senders) {
 			return "foreign"
@@ -102,13 +102,13 @@ func (s *story) play(event string, args []string) string {
 	return ""
 }
 
-func (s *story) hear(frame string, senders []*standing) (foreign bool) {
+func (s *story) hear(frame string, senders []*stationTrust) (foreign bool) {
 	began := s.now
 	s.now = s.now.Add(frameTime)
 	return s.stray([]byte(frame), senders, began, s.now)
 }
 
-func (s *story) call(st *standing, p purpose, request string, frames []string) string {
+func (s *story) call(st *stationTrust, p purpose, request string, frames []string) string {
 	var steps []string
 	s.begin(st, p)
 	defer func() { s.requests = 0 }()
@@ -125,7 +125,7 @@ func (s *story) call(st *standing, p purpose, request string, frames []string) s
 		case strings.HasPrefix(frame, "~"):
 			s.noise(len(frame))
 		case i > 0:
-			s.hear(frame, []*standing{st})
+			s.hear(frame, []*stationTrust{st})
 		default:
 			s.now = s.now.Add(frameTime)
 			s.replied([]byte(frame), frameTime, s.now)

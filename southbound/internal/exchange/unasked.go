@@ -23,7 +23,7 @@ func (c *Cable) Listen(until time.Time) bool {
 	if c.waitBetween(until) == nil {
 		c.offerAll()
 	}
-	c.announce(time.Now(), nil)
+	c.logState(time.Now(), nil)
 	return c.lastHeard != before
 }
 
@@ -43,7 +43,7 @@ func (c *Cable) offer(f frame) {
 	claimed := false
 	for _, s := range c.stations {
 		listener, listens := s.driver.(wire.Listener)
-		if f.torn && s.anonymous && s.unaddressed {
+		if f.startLost && s.anonymous && s.unaddressed {
 			c.trust.noise(0)
 			claimed = true // as noise: with no checksum, nothing shows what it lacks
 		} else if e := (&events{cable: c, station: s}); listens && !s.Disabled && listener.Unasked(f.bytes, e) {
@@ -51,7 +51,7 @@ func (c *Cable) offer(f frame) {
 			c.meter.Trace(s.name, status.Received, f.bytes, func() string { return "unasked" })
 			// Out of step, it could be a late reply that only looks unasked.
 			if c.Step(s, time.Now()) == InStep {
-				s.owner.Overheard(e.Sets, cmp.Or(c.lainSince, c.lastHeard))
+				s.owner.Overheard(e.Sets, cmp.Or(c.unreadSince, c.lastHeard))
 			}
 		}
 	}
@@ -63,30 +63,30 @@ func (c *Cable) offer(f frame) {
 func (c *Cable) stray(f frame) {
 	c.Strays, c.unexpected, c.rejected = c.Strays+1, c.unexpected+1, true
 	c.meter.CountNoise(f.bytes)
-	var senders []*standing
+	var senders []*stationTrust
 	for _, s := range c.stations {
 		if named, ok := s.driver.(wire.Addressed); !ok || named.IsOwn(f.bytes) {
-			senders = append(senders, &s.standing)
+			senders = append(senders, &s.stationTrust)
 		}
 	}
 	now := time.Now()
 	before := c.trust.state(now)
 	foreign := c.trust.stray(f.bytes, senders, f.began, c.lastHeard)
 	for _, s := range c.stations {
-		c.trust.prove(&s.standing, f.began)
+		c.trust.noteSilence(&s.stationTrust, f.began)
 		switch {
 		case !foreign || !s.anonymous:
 		case before < Crowded && c.trust.state(now) == Crowded:
 			s.owner.Distrust(time.Time{})
-		case before < Suspicious && !s.unprovenAt.IsZero() && slices.Contains(senders, &s.standing):
-			s.owner.Distrust(s.unprovenAt) // this may be its own reply, behind one that was taken for it
+		case before < Suspicious && !s.mayLagSince.IsZero() && slices.Contains(senders, &s.stationTrust):
+			s.owner.Distrust(s.mayLagSince) // this may be its own reply, behind one that was taken for it
 		}
 	}
-	c.announce(now, f.bytes)
+	c.logState(now, f.bytes)
 }
 
-// announce logs a change of the line's state, and the stray frame that brought it about.
-func (c *Cable) announce(now time.Time, stray []byte) {
+// logState logs a change of the line's state, and the stray frame that brought it about.
+func (c *Cable) logState(now time.Time, stray []byte) {
 	before, state := c.logged, Sound
 	if c.trust.state(now) == Crowded {
 		state = Crowded

@@ -22,12 +22,12 @@ type Device struct {
 	Readable     bool
 
 	Link
-	plan      *plan.Device
-	driver    wire.Driver
-	tasks     []*Task
-	byPoint   []*Task      // by the index of the point
-	guest     *point.Point // the last to be hosted
-	guestTask *Task
+	plan          *plan.Device
+	driver        wire.Driver
+	tasks         []*Task
+	byPoint       []*Task      // by the index of the point
+	transient     *point.Point // the last that was given to SetTransient
+	transientTask *Task
 }
 
 // NewDevice asks a driver for the reads that cover all of a device's points. gap
@@ -106,19 +106,19 @@ func (d *Device) readsOf(points []*point.Point) []wire.Read {
 	return append(apart, d.driver.Reads(others)...)
 }
 
-// Host makes the task for a point that is not in the plan, and is read on request only. It replaces the last such one.
-func (d *Device) Host(p *point.Point) {
-	if d.guest, d.guestTask = p, nil; p.Access.Readable() {
+// SetTransient makes the task for a point that is not in the plan, and is read on request only. It replaces the last such one.
+func (d *Device) SetTransient(p *point.Point) {
+	if d.transient, d.transientTask = p, nil; p.Access.Readable() {
 		for _, read := range d.driver.Reads([]*point.Point{p}) {
-			d.guestTask = &Task{Read: read, group: group{class: point.OnRequest, Clears: p.SideEffect}, device: d, Lane: Unwatched}
+			d.transientTask = &Task{Read: read, group: group{class: point.OnRequest, Clears: p.SideEffect}, device: d, Lane: Unwatched}
 		}
 	}
 }
 
-// Task is the read that brings a point of the device or of its profile, or its guest; nil if there is none.
+// Task is the read that brings a point of the device or of its profile, or its transient one; nil if there is none.
 func (d *Device) Task(p *point.Point) *Task {
-	if p == d.guest {
-		return d.guestTask
+	if p == d.transient {
+		return d.transientTask
 	}
 	if p.Index >= len(d.byPoint) || d.plan.Points[p.Index].Name != p.Name {
 		if p = d.plan.Point(p.Name); p == nil {
@@ -156,7 +156,7 @@ func (d *Device) Cover(ran *Task, sets []wire.Set, started, now time.Time) {
 		if t := d.Task(s.Point); t != last && t != nil && t != ran && !t.Clears {
 			if last = t; t.isIn(sets) {
 				t.due = latest(started.Add(t.period), now).Add(1) // behind ran, if both are due
-				t.wanted, t.early, t.covered = false, time.Time{}, ran.Lane == Fast && ran.period <= t.period
+				t.wanted, t.advancedTo, t.covered = false, time.Time{}, ran.Lane == Fast && ran.period <= t.period
 			}
 		}
 	}

@@ -16,7 +16,7 @@ func shared(online, offline int) (*Schedule, *Device) {
 		devices = append(devices, &Device{Link: Link{Online: i >= offline}, plan: &plan.Device{Timing: plan.Timing{Timeout: time.Second}}})
 	}
 	s := &Schedule{}
-	s.Seat(devices)
+	s.SetDevices(devices)
 	return s, devices[0]
 }
 

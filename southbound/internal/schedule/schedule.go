@@ -56,8 +56,8 @@ type Turn struct {
 	wanted    bool  // it is out of its task's own turn
 }
 
-// Seat replaces the devices.
-func (s *Schedule) Seat(devices []*Device) {
+// SetDevices replaces the devices.
+func (s *Schedule) SetDevices(devices []*Device) {
 	s.devices, s.LongestTimeout = devices, 0
 	for _, d := range devices {
 		s.LongestTimeout = max(s.LongestTimeout, d.plan.Timeout)
@@ -71,10 +71,10 @@ func (s *Schedule) Replan() { s.plannedAt = time.Time{} }
 // candidate is the best turn of a lane.
 type candidate struct {
 	Turn
-	due     time.Time
-	urgency float64
-	inTurn  bool
-	begun   bool // a fast reading waits for the read that confirms it
+	due                time.Time
+	urgency            float64
+	inTurn             bool
+	awaitsConfirmation bool // a fast reading waits for the read that confirms it
 }
 
 // Pick returns what is to be done now; or false, and when to ask again. request
@@ -90,7 +90,9 @@ func (s *Schedule) Pick(request *Task, now time.Time) (next Turn, wake time.Time
 	fast := best[Fast]
 	fastIsDue := fast.Device != nil && !fast.due.After(now)
 	// A lane finishes what it has begun, and after a long wait the fast reads go first.
-	if fastIsDue && (fast.Lane != Fast || fast.begun && s.fastInARow < mostToFinish || now.Sub(s.delayedAt) < 2*s.Round) {
+	finishing := fast.Lane != Fast || fast.awaitsConfirmation && s.fastInARow < mostToFinish
+	catchingUp := now.Sub(s.delayedAt) < 2*s.Round
+	if fastIsDue && (finishing || catchingUp) {
 		return fast.Turn, now, true
 	}
 	for lane := Requests; lane > Fast; lane-- {
@@ -121,7 +123,7 @@ func (s *Schedule) candidates(now time.Time) (best [lanes]candidate, wake time.T
 	best[Fast].due = wake
 	offerFast := func(turn Turn, due time.Time) {
 		if due.Before(best[Fast].due) {
-			best[Fast] = candidate{Turn: turn, due: due, begun: best[Fast].begun}
+			best[Fast] = candidate{Turn: turn, due: due, awaitsConfirmation: best[Fast].awaitsConfirmation}
 		}
 	}
 	for _, d := range s.devices {
@@ -132,9 +134,9 @@ func (s *Schedule) candidates(now time.Time) (best [lanes]candidate, wake time.T
 			continue
 		}
 		for _, t := range d.tasks {
-			if !t.early.IsZero() {
-				offerFast(Turn{Device: d, Task: t, Lane: t.payer, wanted: s.lastWanted[t.payer]}, t.early)
-				best[Fast].begun = best[Fast].begun || t.payer == Fast
+			if !t.advancedTo.IsZero() {
+				offerFast(Turn{Device: d, Task: t, Lane: t.chargedLane, wanted: s.lastWanted[t.chargedLane]}, t.advancedTo)
+				best[Fast].awaitsConfirmation = best[Fast].awaitsConfirmation || t.chargedLane == Fast
 			}
 			switch {
 			case t.period == 0 && !t.wanted:

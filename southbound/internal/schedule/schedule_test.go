@@ -53,7 +53,7 @@ func newBench(poll time.Duration, fast, watched, unwatched int) *bench {
 		runs: map[*Task]int{}, ran: map[*Task]time.Time{}, longest: map[*Task]time.Duration{}}
 	b.device.Readable, b.device.AnsweredAt = true, b.now.Add(time.Hour) // so that it needs no ping
 	b.device.Watch(func(p *point.Point) bool { return p.Mapped }, b.now)
-	b.Seat([]*Device{b.device})
+	b.SetDevices([]*Device{b.device})
 	return b
 }
 

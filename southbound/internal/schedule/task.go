@@ -48,11 +48,11 @@ type Task struct {
 	pace       time.Duration // the period by which it competes within a slower lane
 	achievable time.Duration // the period that the line can keep
 
-	ranAt  time.Time // when its last run ended
-	due    time.Time // if it recurs or is wanted
-	wanted bool      // to be done once more, even if it does not recur
-	early  time.Time // unless zero, it is to be done once among the fast reads, as if due then
-	payer  Lane      // whose share that uses
+	ranAt       time.Time // when its last run ended
+	due         time.Time // if it recurs or is wanted
+	wanted      bool      // to be done once more, even if it does not recur
+	advancedTo  time.Time // unless zero, it is to be done once among the fast reads, as if due then
+	chargedLane Lane      // whose share that uses
 
 	failures int           // in a row
 	pause    time.Duration // not 0 while the instrument will not answer it
@@ -143,10 +143,10 @@ func (t *Task) Want(now time.Time) {
 func (t *Task) Hurry() { t.Advance(time.Time{}, Fast) }
 
 // Advance has the task done like a fast read that was due just before at. The
-// time that it takes counts against the payer's share.
-func (t *Task) Advance(at time.Time, payer Lane) {
-	if at = at.Add(-1); t.mayRun() && (t.early.IsZero() || at.Before(t.early)) {
-		t.early, t.payer = at, payer
+// time that it takes counts against the share of chargedLane.
+func (t *Task) Advance(at time.Time, chargedLane Lane) {
+	if at = at.Add(-1); t.mayRun() && (t.advancedTo.IsZero() || at.Before(t.advancedTo)) {
+		t.advancedTo, t.chargedLane = at, chargedLane
 	}
 }
 
@@ -194,7 +194,7 @@ func (t *Task) Ran(started, now time.Time) {
 		t.due = started
 	}
 	t.due = latest(t.due.Add(t.period), now)
-	t.wanted, t.early, t.covered, t.ranAt = false, time.Time{}, false, now
+	t.wanted, t.advancedTo, t.covered, t.ranAt = false, time.Time{}, false, now
 }
 
 // Answered notes a run that brought values, and its time on the line. It has asked nothing if they arrive unasked.
@@ -231,7 +231,7 @@ func (t *Task) park(answered bool, now time.Time) {
 		first, longest = 5*time.Second, time.Minute
 	}
 	t.pause = max(min(max(2*t.pause, first), longest), t.period)
-	t.due, t.early, t.ignored = now.Add(t.pause), time.Time{}, !answered
+	t.due, t.advancedTo, t.ignored = now.Add(t.pause), time.Time{}, !answered
 	t.wanted = t.class == point.Once && !t.Clears
 }
 
