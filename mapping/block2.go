@@ -48,6 +48,9 @@ func (r blockReader) readBlock2(file string) block {
 		s.index, s.Address, s.Size = h.status, h.offset, s.Type.Words()
 		b.slots = append(b.slots, s)
 	}
+	for i := range b.slots {
+		b.slots[i].InBlock2 = true
+	}
 	return b
 }
 

@@ -22,7 +22,7 @@ func (pr *profile) checkEvents(root *conf.Table, tables map[*point.Point]*conf.T
 					"take both from one message, or remove the key that names %[2]s", p.Name, name)
 			}
 		}
-		for _, c := range slices.Concat(p.Requires, p.Expect, p.Unless) {
+		for _, c := range slices.Concat(p.Requires, p.Expect, p.Unless, p.UndoneWhen) {
 			if c.Point.Event != "" {
 				tables[p].Errorf("", "%s comes only now and then, so it cannot be read to check a write of %s; remove that condition", c.Point.Name, p.Name)
 			}

@@ -30,6 +30,7 @@ func (pr *profile) readObedience(p *point.Point, t, root *conf.Table) {
 		Requires:      pr.readConditions(t.Table("requires")),
 		Expect:        pr.readConditions(t.Table("expect")),
 		Unless:        pr.readConditions(t.Table("unless")),
+		UndoneWhen:    pr.readConditions(t.Table("undone_when")),
 		Verify:        t.Bool("verify", root.Bool("verify", p.Verify)),
 		Settle:        readSettle(t, readSettle(root, defaultSettle)),
 		Advice:        t.Text("advice", ""),
@@ -45,6 +46,9 @@ func (pr *profile) readObedience(p *point.Point, t, root *conf.Table) {
 	}
 	if t.Has("unless") && !t.Has("expect") {
 		t.Errorf("unless", "unless is an exception to expect; add that, or remove it")
+	}
+	if t.Has("undone_when") && p.Access != point.Command {
+		t.Errorf("undone_when", `undone_when is about stops, and %s is no command; remove it, or set access = "command"`, p.Name)
 	}
 	if p.ChangesItself && p.Access != point.ReadWrite && p.Access != point.WriteOnly {
 		t.Errorf("changes_itself", `changes_itself is about settings, and %s is none; remove it, or set access = "rw"`, p.Name)

@@ -65,6 +65,7 @@ func TestMistakesInTheKeysForObeying(t *testing.T) {
 		`access = "command", requires = { off = true }`: "off must be a point",
 		`access = "command", requires = { on = 2 }`:     "is not a bool",
 		`access = "command", changes_itself = true`:     "is about settings",
+		`type = "bool", undone_when = { on = true }`:    "is about stops",
 		`type = "bool", access = "rw", role = "stop"`:   "no command",
 	} {
 		_, err := loadWithProfile(t, "[point]\non = { type = 'bool' }\nx = { "+keys+" }")

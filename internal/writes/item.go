@@ -152,7 +152,8 @@ func (m *Machine) step(it *item) {
 }
 
 // mayBegin reports whether the device is free for the item. It takes one write at a
-// time, and those of a client in order, but a stop waits for nothing (rule 4).
+// time, and those of a client in order. A stop waits for nothing, and no other command
+// goes before it, nor is the device disabled (rule 4).
 func (it *item) mayBegin() bool {
 	d := it.device()
 	switch {
@@ -160,7 +161,7 @@ func (it *item) mayBegin() bool {
 		return true
 	case it.isBehind(func(e *item) bool { return e.request.client == it.request.client }):
 		return false
-	case it.Point.spec.Access == point.Command && d.stopping():
+	case d.stopping() && (it.Point.spec.Access == point.Command || it.Point.spec.Status && !it.value.Bool()):
 		return false
 	}
 	return d.active == nil || it.Point.spec.Status
@@ -190,7 +191,7 @@ func (m *Machine) begin(it *item) {
 		d.active = it
 	}
 	it.missed, it.uncompared, it.patience = false, false, cmp.Or(it.patience, m.now+spec.Settle)
-	it.state, it.toRead = preparing, slices.Concat(it.ownReading(), d.subjects(spec.Requires), it.converters())
+	it.state, it.toRead = preparing, slices.Concat(it.ownReading(), it.witnesses(), d.subjects(spec.Requires), it.converters())
 	m.readOn(it)
 }
 
@@ -248,7 +249,7 @@ func (m *Machine) Fetched(now Time, id JobID, served bool) {
 	case it.state == refreshing:
 		m.end(it, it.outcome)
 	case it.state == preparing || it.state == looking:
-		if it.state == preparing && it.toRead[0] == it.Point && !served && !it.repeat && !it.Merges {
+		if it.state == preparing && !served && it.canDoWithout(it.toRead[0]) {
 			it.uncompared = true // rule 9: what cannot be read is sent
 		} else {
 			it.missed = it.missed || !served
@@ -257,6 +258,14 @@ func (m *Machine) Fetched(now Time, id JobID, served bool) {
 		m.readOn(it)
 	}
 	m.advance(now)
+}
+
+// canDoWithout reports whether the item may be sent although p could not be read first.
+func (it *item) canDoWithout(p *Point) bool {
+	if p == it.Point {
+		return !it.repeat && !it.Merges
+	}
+	return it.Point.mustArrive() && !slices.Contains(it.device().subjects(it.Point.spec.Requires), p)
 }
 
 // decide sends the item, unless what has been read speaks against it.
@@ -289,7 +298,7 @@ func (m *Machine) decide(it *item) {
 		return
 	}
 	it.state, it.before, it.step = offered, it.present(), it.Point.step(power)
-	it.convertedBy = asTheyAre(it.converters())
+	it.convertedBy, it.invisible = asTheyAre(it.converters()), it.leavesNoTrace()
 	m.do(Send{m.newJob(it, it.Point), it.value, power, it.deadline})
 }
 
@@ -307,6 +316,8 @@ func (m *Machine) Commit(now Time, id JobID) bool {
 	it.state, it.news, it.actedAt = onWire, true, m.now
 	if it.Point.spec.IsStart() {
 		it.device().starts++ // rule 5
+	} else if it.Point.spec.IsStop() {
+		it.Point.awaitHalt()
 	}
 	m.hide(it)
 	m.showPending(it)

@@ -61,6 +61,16 @@ func (m *Machine) withhold(it *item) bool {
 	return failed != nil
 }
 
+// leadsCommand reports whether a command for the same device is about to follow the item in its request.
+// Rule 11 then needs a fresh reading, as the operator may have changed the setting since the last poll.
+// Those readings get a third of write_timeout, so that a long block does not keep its command off a slow line.
+func (it *item) leadsCommand(now Time) bool {
+	r, d := it.request, it.device()
+	return now < r.arrived+d.writeTimeout/3 && slices.ContainsFunc(r.items[slices.Index(r.items, it):], func(later *item) bool {
+		return later.state == queued && later.device() == d && later.Point.spec.Access == point.Command
+	})
+}
+
 // turn is rule 12: an item of a list has its write_timeout from its turn. A block
 // has one for all, from its arrival.
 func (r *request) turn(now Time) Time {

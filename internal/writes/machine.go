@@ -48,10 +48,11 @@ type Device struct {
 	watchdog     watchdog
 	status       status
 
-	unfinished []*item // those that may need the line, oldest first
-	active     *item   // the one that has the line, stops apart
-	starts     int     // how many have gone out, or may have happened unseen
-	stops      int     // how many have been asked for
+	unfinished []*item  // those that may need the line, oldest first
+	active     *item    // the one that has the line, stops apart
+	starts     int      // how many have gone out, or may have happened unseen
+	stops      int      // how many have been asked for
+	halting    []*Point // the stops that have gone out, and that no reading has shown yet
 }
 
 // Point is one point of a device. It outlasts a reload that leaves its meaning alone.
@@ -198,6 +199,9 @@ func (m *Machine) Reading(p *Point, s Sample) {
 	p.readings++
 	if p.taken != nil && !s.declined() && (!s.good() || s.Value != p.taken.held) {
 		p.taken = nil
+	}
+	if len(p.device.halting) > 0 && s.good() {
+		p.device.noteHalt(p)
 	}
 }
 

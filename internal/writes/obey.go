@@ -14,11 +14,12 @@ const betweenLooks = 50 * time.Millisecond
 // evidence is what is known of a write's effect.
 type evidence struct {
 	before      Sample            // the setting, just before the write
-	uncompared  bool              // the instrument did not answer that question
+	uncompared  bool              // the instrument did not answer that question, or one for a witness
 	step        float64           // to which the instrument rounds the setting; 0 if that is not known
 	convertedBy []point.Condition // the unit and decimal point, as they were read for it
 	readings    int               // of the point, by then
 	hidden      bool              // the setting has no value until the verdict
+	invisible   bool              // a look would find the same whether or not it arrives
 
 	reached   bool    // the instrument has had the write, or may have
 	reply     Outcome // the line's verdict
@@ -181,10 +182,35 @@ func (it *item) assess() (outcome Outcome, certain bool) {
 	if failure := it.unmetExpectation(); failure.Failed() && !outcome.Failed() {
 		outcome, certain = failure, false
 	}
-	if it.reply.Failed() && !certain {
-		return it.reply, false // without a reply, only the very effect shows that the write arrived
+	if it.reply.Failed() && (!certain || it.invisible) {
+		return it.reply, certain // without a reply, only the very effect shows that the write arrived
 	}
 	return outcome, certain
+}
+
+// mustArrive reports whether the point is a command that is done only if it arrives. Of a start or a
+// stop it is enough that the instrument is in that state.
+func (p *Point) mustArrive() bool {
+	return p.spec.Access == point.Command && !p.spec.IsStart() && !p.halts()
+}
+
+// witnesses are the points that show the effect of such a command. They are read before it too, except
+// those whose question the instrument ignores, which would use up write_timeout.
+func (it *item) witnesses() []*Point {
+	if !it.Point.mustArrive() {
+		return nil
+	}
+	return slices.DeleteFunc(it.device().subjects(it.Point.spec.Expect), func(p *Point) bool { return p.sample.Ignored })
+}
+
+// leavesNoTrace reports whether the item's effect may be there already, as that of a new nought while zero is on.
+func (it *item) leavesNoTrace() bool {
+	spec := it.Point.spec
+	if spec.ChangesItself {
+		return it.value.Bool() && (!it.before.good() || spec.Same(it.before.Value, it.value))
+	}
+	unmet, known := it.device().firstUnmet(spec.Expect)
+	return it.Point.mustArrive() && (it.uncompared || !known || unmet == "")
 }
 
 // assessSetting is the rest of rule 7: a setting that stays as it was, beyond what rounding

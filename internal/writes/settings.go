@@ -74,7 +74,8 @@ func (p *Point) newest() *attempt {
 }
 
 // answerRepeat ends a repeat that needs no look at the instrument, and reports whether it
-// did. A PLC's scans are compared with what the polls bring, so they cost the line nothing.
+// did. A PLC's scans are compared with what the polls bring, so they cost the line nothing,
+// unless a command rests on them.
 func (m *Machine) answerRepeat(it *item) bool {
 	p, d := it.Point, it.device()
 	if p.spec.Status && it.value.Bool() == d.enabled() && !it.isBehind(func(e *item) bool { return e.Point == p }) {
@@ -85,7 +86,7 @@ func (m *Machine) answerRepeat(it *item) bool {
 		it.isBehind(func(e *item) bool { return e.Point == p && e.request.client == it.request.client }) {
 		return false
 	}
-	scanning := it.request.form != List && it.writer.rest <= repeatWindow && !it.Merges
+	scanning := it.request.form != List && it.writer.rest <= repeatWindow && !it.Merges && !it.leadsCommand(m.now)
 	if p.canBeCompared() && !p.spec.ChangesItself && (!scanning || !p.sample.good()) {
 		return false
 	}

@@ -44,13 +44,38 @@ func (m *Machine) admitStop(it *item, held bool) {
 	m.cancelStarts(it)
 }
 
-// seenRunning reports whether the readings show a start that did not come through
-// the bridge: what a start expects holds, and what the stop p expects does not.
+// seenRunning reports whether the readings show a start that did not come through the
+// bridge. An instrument that has yet to show the stop p has not been started again.
 func (p *Point) seenRunning() bool {
-	d := p.device
-	unmet, known := d.firstUnmet(p.spec.Expect)
-	return known && unmet != "" && slices.ContainsFunc(d.points, func(start *Point) bool {
-		return len(start.spec.Expect) > 0 && start.spec.IsStart() && d.allHold(start.spec.Expect)
+	return !slices.Contains(p.device.halting, p) && slices.ContainsFunc(p.signsOfRunning(), p.device.allHold)
+}
+
+// signsOfRunning each show that the stop p has been undone: its key undone_when, or else what the starts expect.
+func (p *Point) signsOfRunning() (signs [][]point.Condition) {
+	if len(p.spec.UndoneWhen) > 0 {
+		return [][]point.Condition{p.spec.UndoneWhen}
+	}
+	for _, start := range p.device.points {
+		if len(start.spec.Expect) > 0 && start.spec.IsStart() {
+			signs = append(signs, start.spec.Expect)
+		}
+	}
+	return signs
+}
+
+// awaitHalt is for a stop that goes out.
+func (p *Point) awaitHalt() {
+	if d := p.device; p.signsOfRunning() != nil && !slices.Contains(d.halting, p) {
+		d.halting = append(d.halting, p)
+	}
+}
+
+// noteHalt ends the wait of each stop for which a new reading shows that the instrument does not run.
+func (d *Device) noteHalt(read *Point) {
+	denies := func(c point.Condition) bool { return c.Point.Name == read.spec.Name && !c.Holds(read.sample.Value) }
+	d.halting = slices.DeleteFunc(d.halting, func(stop *Point) bool {
+		signs := stop.signsOfRunning()
+		return stop.retired || slices.ContainsFunc(slices.Concat(signs...), denies) && !slices.ContainsFunc(signs, d.allHold)
 	})
 }
 

@@ -70,7 +70,7 @@ func TestFunctionsAndExceptions(t *testing.T) {
 			c.exchange(e[0], e[1])
 		}
 		r.wantEffects("step", "flags=18", "flags=23", "speed=100", "level=2")
-		c.exchange("03 0000 007d", "03 fa 3fc0 0000 0000 0000 000a 0003"+strings.Repeat("0000", 10)+"0064 4000 0000 0017 2580"+strings.Repeat("0000", 104))
+		c.exchange("03 0000 007d", "03 fa 3fc0 0000 0000 0000 000b 0003"+strings.Repeat("0000", 10)+"0064 4000 0000 0017 2580"+strings.Repeat("0000", 104))
 		c.unit = 7
 		c.exchange("03 0000 0001", "83 0a")
 	})

@@ -80,10 +80,10 @@ func (b *block) translate(t *table) ([]image.Item, exception) {
 		b.server.notice(b.addr, "modbus: refused a write where nothing is mapped; addresses start at 0", b.table.String(), b.request.write.first)
 		return nil, illegalAddress
 	case b.function == readWrite && !t.touches(b.request.read):
-		return nil, illegalAddress
+		return b.refuseAll(entries, point.NotWritable, "not sent: nothing is mapped where the same request reads")
 	}
 	items, contents := make([]image.Item, 0, len(entries)), b.contents()
-	for _, e := range entries {
+	for _, e := range inSendingOrder(entries) {
 		for _, d := range e.watchdogs {
 			d.FeedWatchdog()
 		}
@@ -92,6 +92,21 @@ func (b *block) translate(t *table) ([]image.Item, exception) {
 		}
 	}
 	return items, 0
+}
+
+// inSendingOrder is the order of the addresses, except that a start in block 2 follows the settings
+// there: a PLC cannot put them first, and the start must not run on those from before.
+func inSendingOrder(entries []*entry) []*entry {
+	var rest, starts []*entry
+	for i, e := range entries {
+		isSetting := func(later *entry) bool { return later.InBlock2 && later.Device == e.Device && later.latch == nil }
+		if e.InBlock2 && e.Point.IsStart() && slices.ContainsFunc(entries[i:], isSetting) {
+			starts = append(starts, e)
+		} else {
+			rest = append(rest, e)
+		}
+	}
+	return append(rest, starts...)
 }
 
 // refuseAll turns a request down whole. The rules still see its items, so that a 1

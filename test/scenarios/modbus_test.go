@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"math"
 	"net"
 	"slices"
@@ -43,7 +44,7 @@ func (c *modbusClient) exchange(pdu []byte) ([]byte, error) {
 	return reply, err
 }
 
-// write uses function 6 for one register, and else 16.
+// write uses function 6 for one register, and else 16. In a standard block it writes 0 between the items.
 func (c *modbusClient) write(items []item) ([]string, error) {
 	registers := map[int][]byte{}
 	first := math.MaxInt
@@ -58,14 +59,20 @@ func (c *modbusClient) write(items []item) ([]string, error) {
 			}
 		}
 	}
+	for at := first; at < slices.Max(slices.Collect(maps.Keys(registers))); at++ {
+		switch {
+		case registers[at] != nil:
+		case c.gateway.plan.Spaces[0].Reserved == nil:
+			return nil, fmt.Errorf("one request cannot leave out register %d", at)
+		default:
+			registers[at] = []byte{0, 0}
+		}
+	}
 	pdu := []byte{6, byte(first >> 8), byte(first)}
 	if n := len(registers); n > 1 {
 		pdu = append([]byte{16}, pdu[1], pdu[2], 0, byte(n), byte(2*n))
 	}
 	for i := range len(registers) {
-		if registers[first+i] == nil {
-			return nil, fmt.Errorf("one request cannot leave out register %d", first+i)
-		}
 		pdu = append(pdu, registers[first+i]...)
 	}
 	reply, err := c.exchange(pdu)

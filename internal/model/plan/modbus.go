@@ -184,6 +184,8 @@ type Placement struct {
 	// Writable is false in an input or discrete table, with read_only, and for
 	// a point that may not be written. The map's min and max are in the point.
 	Writable bool
+	// InBlock2 says that this is a place in block 2, whose settings lie behind its commands.
+	InBlock2 bool
 }
 
 // Watchdog sends a command once when a PLC stops writing an address:

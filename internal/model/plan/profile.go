@@ -47,9 +47,9 @@ import (
 //	same_as = "leak_rate"           # decimals_from and exponent_from
 //	valid_when = { state = "measuring" }
 //
-//	[point.start]                   # the keys of point.Obedience; also unless, advice, changes_itself,
-//	requires = { trigger = "bus" }  # and verify and settle, whose defaults stand in the root
-//	expect = { run_state = "on" }
+//	[point.start]                   # the keys of point.Obedience; also unless, undone_when, advice,
+//	requires = { trigger = "bus" }  # changes_itself, and verify and settle, whose defaults
+//	expect = { run_state = "on" }   # stand in the root
 //
 //	[point."fault_{n}_code"]        # twelve points: {n} stands for the number, and {n:2} for it in
 //	repeat = [1, 12]                # two digits, in the name and in every text value

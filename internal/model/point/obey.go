@@ -7,6 +7,8 @@ type Obedience struct {
 	Requires []Condition // must all hold, or the write is not sent
 	Expect   []Condition // must all hold after it
 	Unless   []Condition // while all of these hold, Expect need not show
+	// UndoneWhen all hold, the instrument runs again after this stop.
+	UndoneWhen []Condition
 	// Verify refuses a setting that ends at another value than the one sent.
 	Verify bool
 	// Settle is how long the instrument may take to show what a write has done.
