@@ -26,16 +26,16 @@ type Cell struct {
 	number      int // no other cell of the device has it, in any plan
 
 	// Guarded by the image's lock.
-	value     point.Value
-	unit      string
-	time      time.Time
-	expires   time.Duration // since the image's start; 0: as long as the device answers
-	refreshed time.Duration // when a job for it was last served, also since the start
-	quality   point.Quality
-	ignored   bool // as of its last Reading
-	retired   bool
-	rules     *writes.Point
-	hidden    *Sample // not nil while a write settles: what the cell would else read as
+	value   point.Value
+	unit    string
+	time    time.Time
+	expires time.Duration // since the image's start; 0: as long as the device answers
+	awaited time.Duration // the first client's read that has had no reading yet, also since the start; 0: none
+	quality point.Quality
+	ignored bool // as of its last Reading
+	retired bool
+	rules   *writes.Point
+	hidden  *Sample // not nil while a write settles: what the cell would else read as
 }
 
 // Point describes the cell, by the plan that was applied last.

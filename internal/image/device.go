@@ -131,7 +131,7 @@ func (d *Device) Publish(readings []Reading, trust time.Duration) (lapsed bool) 
 		if r.Cell.Point().Counts && r.Quality.HasValue() {
 			r.Value = r.Cell.counted(r.Value)
 		}
-		r.Cell.expires, r.Cell.ignored = 0, r.Ignored
+		r.Cell.expires, r.Cell.awaited, r.Cell.ignored = 0, 0, r.Ignored
 		if r.Life > 0 {
 			r.Cell.expires = im.since(r.Time) + r.Life
 			d.expireAt(r.Cell.expires)

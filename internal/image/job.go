@@ -24,8 +24,9 @@ type Job struct {
 	rules writes.Job // of a write; zero for a client's read
 
 	// Of a client's read.
-	ctx  context.Context
-	done chan struct{}
+	awaited time.Duration // as in its cell, when it was asked for
+	ctx     context.Context
+	done    chan struct{}
 
 	// Guarded by the image's lock.
 	committed, finished bool
@@ -103,7 +104,7 @@ func (j *Job) finish(outcome Outcome) {
 	j.remove()
 	im, now := j.queue.image, time.Now()
 	if j.served = outcome.Result == point.Done; j.served {
-		j.Cell.refreshed = im.since(now)
+		j.Cell.awaited = 0
 	}
 	// What a clearing read brought is used up, and no answer to the next.
 	if c := j.Cell; j.IsRead() && !j.outdates && c.Point().SideEffect && c.quality.HasValue() && !c.time.After(j.Arrived) {
@@ -153,14 +154,14 @@ func (im *Image) Refresh(ctx context.Context, cells ...*Cell) (served bool) {
 	jobs := make([]*Job, 0, len(cells))
 	im.mu.Lock()
 	now := time.Now()
-	// A client that keeps asking for more than it has time for gets all in turn.
-	oldestFirst := func(a, b *Cell) int { return cmp.Compare(a.refreshed, b.refreshed) }
-	for _, c := range slices.SortedStableFunc(slices.Values(cells), oldestFirst) {
+	for _, c := range cells {
 		p, d := c.Point(), c.device
 		if p.Status || !p.Access.Readable() || c.retired || !d.takesJobs() {
 			continue
 		}
-		job := &Job{Write: Write{Cell: c, Arrived: now}, deadline: now.Add(refreshLimit), ctx: ctx, done: make(chan struct{})}
+		// A point keeps its place when its client gives up, so all come in turn however short the clients' patience.
+		c.awaited = cmp.Or(c.awaited, im.since(now))
+		job := &Job{Write: Write{Cell: c, Arrived: now}, deadline: now.Add(refreshLimit), awaited: c.awaited, ctx: ctx, done: make(chan struct{})}
 		d.queue.Load().add(job)
 		jobs = append(jobs, job)
 	}

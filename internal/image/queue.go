@@ -1,6 +1,7 @@
 package image
 
 import (
+	"cmp"
 	"slices"
 	"sync/atomic"
 
@@ -89,10 +90,14 @@ func (j *Job) precedence() int {
 	return int(j.rules.Rank)
 }
 
+func (j *Job) goesBefore(other *Job) bool {
+	return cmp.Or(cmp.Compare(other.precedence(), j.precedence()), cmp.Compare(j.awaited, other.awaited)) < 0
+}
+
 func (q *Queue) add(j *Job) {
 	j.queue = q
 	i := len(q.jobs)
-	for i > 0 && q.jobs[i-1].precedence() < j.precedence() {
+	for i > 0 && j.goesBefore(q.jobs[i-1]) {
 		i--
 	}
 	q.jobs = slices.Insert(q.jobs, i, j)
