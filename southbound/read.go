@@ -107,7 +107,8 @@ func (d *device) failRead(turn schedule.Turn, r exchange.Result) {
 	if unreadable {
 		retry = t.Lane != schedule.Fast // a fast read has its turn soon anyway
 	}
-	if retry {
+	// A client's job asks again by itself, within the share of such reads.
+	if retry && (!turn.Requested || t.Points[0].Class == point.Once) {
 		t.Want(now)
 	}
 }

@@ -28,6 +28,8 @@ type Device struct {
 	byPoint       []*Task      // by the index of the point
 	transient     *point.Point // the last that was given to SetTransient
 	transientTask *Task
+
+	unansweredIn Lane // that of its last turn, if that failed
 }
 
 // NewDevice asks a driver for the reads that cover all of a device's points. gap

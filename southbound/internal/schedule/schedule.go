@@ -42,6 +42,7 @@ type Schedule struct {
 	forecast
 
 	turnAt     [lanes]time.Time // from when a lane may go ahead of those above it
+	gapsAt     [lanes]time.Time // from when it may use the gaps, after a turn that did not fit into one
 	lastWanted [lanes]bool
 	fastInARow int       // turns since a slower lane had one
 	delayedAt  time.Time // when a turn ended that took longer than a round, as one without an answer does
@@ -105,12 +106,16 @@ func (s *Schedule) Pick(request *Task, now time.Time) (next Turn, wake time.Time
 		return fast.Turn, now, true
 	}
 	for lane := Watched; lane < lanes; lane++ {
-		switch c := best[lane]; {
+		c, at := best[lane], s.turnAt[lane]
+		if c.Task != nil && c.Task.cost <= s.slack && s.gapsAt[lane].Before(at) {
+			at = s.gapsAt[lane]
+		}
+		switch {
 		case c.Task == nil:
-		case c.Task.cost <= s.slack || !now.Before(s.turnAt[lane]):
+		case !now.Before(at):
 			return c.Turn, now, true
-		case s.turnAt[lane].Before(wake):
-			wake = s.turnAt[lane]
+		case at.Before(wake):
+			wake = at
 		}
 	}
 	return Turn{}, wake, false
@@ -140,6 +145,8 @@ func (s *Schedule) candidates(now time.Time) (best [lanes]candidate, wake time.T
 			}
 			switch {
 			case t.period == 0 && !t.wanted:
+			case t.Lane == Fast && t.Ignored(): // the others renew their values between two timeouts
+				offerFast(Turn{Device: d, Task: t}, latest(t.due, s.delayedAt))
 			case t.Lane == Fast:
 				offerFast(Turn{Device: d, Task: t}, t.due)
 			case t.due.After(now):
@@ -174,15 +181,25 @@ func (t *Task) urgency(now time.Time) float64 {
 
 // Spent counts the time that a turn took against its lane's share.
 func (s *Schedule) Spent(turn Turn, started, now time.Time) {
-	lane := turn.Lane
+	d, lane, took := turn.Device, turn.Lane, now.Sub(started)
 	s.lastWanted[lane] = turn.wanted
+	// If the device was there all along, the question that it left unanswered pays for getting back in step.
+	if turn.Task == nil && d.Failures == 0 {
+		lane = d.unansweredIn
+	}
+	if d.unansweredIn = Fast; d.Failures > 0 {
+		d.unansweredIn = turn.Lane
+	}
 	if s.fastInARow++; lane != Fast {
 		s.fastInARow = 0
 	}
-	if lane != Fast && now.Sub(started) > s.Round {
+	if lane != Fast && took > s.Round {
 		s.delayedAt = now
 	}
-	owed := time.Duration(float64(now.Sub(started)) / shares[lane])
+	if took > s.slack {
+		s.gapsAt[lane] = latest(s.gapsAt[lane], started).Add(time.Duration(float64(took-s.slack) / shares[lane]))
+	}
+	owed := time.Duration(float64(took) / shares[lane])
 	if at := latest(s.turnAt[lane], started).Add(owed); at.Sub(now) <= mostDebt*owed {
 		s.turnAt[lane] = at
 	}
