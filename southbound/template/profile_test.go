@@ -148,6 +148,8 @@ func TestTraits(t *testing.T) {
 		{"pfeiffer-tpg26x", true, true, false},
 		{save(t, addressed+"a.read = 'A? -> A={value:f}'\nb.read = 'B? -> B={value:f}'"), false, false, false},
 		{save(t, addressed+"a.read = 'A? -> {value:f} V'\nb.read = 'B? -> {value:d} V'"), true, false, false},
+		{save(t, addressed+"a.read = 'A? -> {value:f}'"), true, false, false},
+		{save(t, addressed+"a.read = 'R1 -> R={value:d}'"), true, false, false},
 		{save(t, addressed+"a.read = ['A? -> A?', '-> {value:f}']"), false, false, true},
 	} {
 		got := device(t, c.profile).NewDriver().Traits()

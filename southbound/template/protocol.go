@@ -95,6 +95,11 @@ func mistakable(d *dialogue.Dialogue, x *dialogue.Exchange, i int) bool {
 	if !reply[0].Checked() && d.Reply.Start() == nil {
 		return true
 	}
+	// So could the reply to a question that only another client knows.
+	repeats := func(s dialogue.Step) bool { return s.Request != nil && s.Reply != nil && s.Reply[0].Repeats(s.Request) }
+	if !slices.ContainsFunc(x.Steps[:i+1], repeats) {
+		return true
+	}
 	return slices.ContainsFunc(d.Exchanges, func(other *dialogue.Exchange) bool {
 		switch {
 		case other == x:

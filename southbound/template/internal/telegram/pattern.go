@@ -1,6 +1,7 @@
 package telegram
 
 import (
+	"bytes"
 	"cmp"
 	"errors"
 	"fmt"
@@ -116,12 +117,24 @@ func (p *Pattern) MayShift() bool {
 }
 
 // Literals is all the fixed bytes of the pattern.
-func (p *Pattern) Literals() []byte {
-	var all []byte
-	for _, e := range p.elements {
+func (p *Pattern) Literals() []byte { return literals(p.elements) }
+
+func literals(elements []element) (all []byte) {
+	for _, e := range elements {
 		all = append(all, e.literal...)
 	}
 	return all
+}
+
+// Repeats reports whether a reply's body has more than half of the fixed bytes of the request's in a row, question marks apart.
+func (p *Pattern) Repeats(request *Pattern) bool {
+	question, reply := bytes.ReplaceAll(literals(request.body()), []byte("?"), nil), literals(p.body())
+	for from, size := 0, len(question)/2+1; from+size <= len(question); from++ {
+		if bytes.Contains(reply, question[from:][:size]) {
+			return true
+		}
+	}
+	return false
 }
 
 func (p *Pattern) index(name string) int {
