@@ -3,6 +3,7 @@ package southbound_test
 import (
 	"context"
 	"log/slog"
+	"strings"
 	"sync/atomic"
 	"testing"
 	"testing/synctest"
@@ -100,5 +101,36 @@ func TestTheEndOfAMessageIsNoScanHoweverLateItIsRead(t *testing.T) {
 		}
 		s.Set("d.text", "PART-18")
 		s.Until(func() bool { return s.Get("d.text").Value.Text() == "PART-18" })
+	})
+}
+
+// Nothing lies in the port meanwhile: the first reply is in, and the second question has not been asked.
+func TestAStallBetweenTwoExchangesOfAReadMakesNothingFresh(t *testing.T) {
+	text := ownDevice(t, `protocol = "template"
+		frame.request = "{body}<CR>"
+		point.b = { read = ["A? -> A={a}", "B? -> B={value}"], format = "d", poll = "fast" }
+		point.a = { format = "d", poll = "fast" }`, "port = '/dev/simulated'") + "map.a = { holding = 0 }"
+	synctest.Test(t, func(t *testing.T) {
+		s := linetest.Start(t, text, func(s *linetest.Station) { s.Set("d.a", "10") })
+		time.Sleep(3 * time.Second)
+		var stalled atomic.Bool
+		defer s.Lines.Listen(func(e status.Traffic) {
+			if e.Direction == status.Received && strings.HasPrefix(string(e.Bytes), "A=") && !stalled.Swap(true) {
+				time.Sleep(time.Minute)
+			}
+		})()
+		time.Sleep(time.Second)
+		s.Set("d.a", "20")
+		defer s.Image.Watch(func(changes []image.Change) {
+			for _, c := range changes {
+				if c.Cell.Name() == "d.a" && c.Quality == point.Good && c.Value.Int() == 10 {
+					t.Error("a reading that is a minute old is served as good")
+				}
+			}
+		})()
+		time.Sleep(61 * time.Second)
+		if got := s.Get("d.a"); got.Quality != point.Good || got.Value.Int() != 20 {
+			t.Errorf("afterwards it is %+v", got)
+		}
 	})
 }

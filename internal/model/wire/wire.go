@@ -197,7 +197,8 @@ type Conn interface {
 
 	// Receive returns the next frame that match accepts, or ErrTimeout. Frames
 	// that it rejects go to the line's Listeners, or else count as strays. The
-	// frame is valid until the next call on the Conn.
+	// frame is valid until the next call on the Conn. After a command, match is
+	// also shown the strays that follow, to see whether one could be the reply too.
 	Receive(match func(frame []byte) bool) ([]byte, error)
 
 	// Quiet discards input as strays until the line has been silent for d, and

@@ -59,7 +59,7 @@ type Cable struct {
 	stations      []*Station
 	trust         trust
 	logged        State // what the log last said
-	hearsItself   bool  // the adapter was last seen to echo, without echo = true
+	echoing       echoing
 	confirmations []confirmation
 	stream
 	call

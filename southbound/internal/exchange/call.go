@@ -1,6 +1,7 @@
 package exchange
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -56,7 +57,9 @@ type call struct {
 	note      func() string // for the traffic monitor
 	gate      Gate
 	timeout   time.Duration
-	stalledAt time.Time // unless zero, a frame of this call may have lain in the port since then
+	verdict   verdict
+	pauses    time.Duration // between the exchanges that have brought its values, in which those only aged
+	stalledAt time.Time     // unless zero, a frame of this call may have lain in the port since then
 
 	// Of the present request.
 	deadline time.Time
@@ -118,6 +121,10 @@ func (c *Cable) Write(s *Station, p *point.Point, v point.Value, gate Gate) Resu
 	if err == nil {
 		err = c.awaitLeaving()
 	}
+	if err == nil || isRefusal(err) || errors.Is(err, wire.ErrGarbled) {
+		// A setting that seems to have been taken is read back, which shows more.
+		err = cmp.Or(c.awaitOtherVerdict(err != nil || !p.Verifies()), err)
+	}
 	if err == nil && s.verdictIsLate {
 		err = errors.New("the reply may belong to an earlier write")
 	}
@@ -157,24 +164,14 @@ func (c *Cable) end(err error) Result {
 		failure = err
 		c.trust.failed(now)
 	}
-	if c.gate == nil && c.cameBack() && failure != nil {
-		c.hearsItself = true
-	} else if c.gate == nil && !c.cameBack() && err == nil && c.Replies > 0 {
-		c.hearsItself = false
+	if c.gate == nil {
+		c.noteEchoing(err == nil && c.Replies > 0, failure != nil)
 	}
 	c.meter.CountCall(c.Requests, now.Sub(c.Started), failure)
 	if err != nil {
 		c.meter.Trace(c.station.name, status.Remark, nil, err.Error)
 	}
-	if c.Replies == 0 {
-		c.At = now
-	}
-	if !c.stalledAt.IsZero() {
-		// No reply is older than its question, but what is sent unasked may be.
-		if c.At = c.stalledAt; c.station.Traits.Push == 0 && c.Requests > 0 && c.At.Before(c.Started) {
-			c.At = c.Started
-		}
-	}
+	c.At = c.date(now)
 	result := c.Result
 	result.Err = err
 	if doubted := c.trust.purpose != toContact && c.trust.doubtful(); failure != nil || doubted || c.Step(c.station, now) != InStep {
@@ -185,8 +182,26 @@ func (c *Cable) end(err error) Result {
 	return result
 }
 
+// date is when the values of the call count as having arrived.
+func (c *Cable) date(now time.Time) time.Time {
+	at := now
+	if !c.At.IsZero() {
+		at = c.At.Add(-c.pauses)
+	}
+	if c.stalledAt.IsZero() || c.stalledAt.After(at) {
+		return at
+	}
+	// No reply is older than its question, but what is sent unasked may be.
+	if c.station.Traits.Push == 0 && c.Requests > 0 && c.stalledAt.Before(c.Started) {
+		return c.Started
+	}
+	return c.stalledAt
+}
+
 // leaveCall drops what must not hold between two calls.
-func (c *Cable) leaveCall() { c.gate, c.Committed, c.trust.requests = nil, false, 0 }
+func (c *Cable) leaveCall() {
+	c.gate, c.Committed, c.trust.requests, c.verdict = nil, false, 0, verdict{}
+}
 
 func isRefusal(err error) bool {
 	_, refused := errors.AsType[*wire.Refusal](err)

@@ -26,7 +26,6 @@ const (
 var ErrBadEcho = errors.New("the adapter's echo is missing or damaged; if it never hears itself, set echo = false")
 
 var (
-	errEchoed  = errors.New("the request came back as sent, so set echo = true")
 	errBabble  = errors.New("the line never falls silent; look for a second master, or an instrument that sends by itself")
 	errTooLong = fmt.Errorf("a reply is longer than the limit of %d bytes", wire.MaxFrame)
 	errUnasked = errors.New("a driver tried to send a command that no client asked for")
@@ -81,10 +80,11 @@ func (c conn) Prepare(frame []byte) error {
 }
 
 func (c conn) Command(frame []byte) error {
+	c.trust.commanded = true
 	n, err := c.sendChange(frame)
 	if n > 0 {
 		c.Sent, c.CommandWasLast = true, true
-		c.Sets = c.Sets[:0] // what was read before must not pass for the read-back
+		c.Sets, c.pauses, c.At = c.Sets[:0], 0, time.Time{} // what was read before must not pass for the read-back
 	}
 	return err
 }
@@ -203,7 +203,7 @@ func (c *Cable) ask(frame []byte, by time.Time, write writer) (int, error) {
 	c.trust.sent(frame, now.Sub(c.lastByte), now)
 	c.Requests++
 	c.precedesRequest = !c.isBlank(c.buffer)
-	c.CommandWasLast, c.heard, c.rejected, c.echoDue = false, c.heard[:0], false, c.gate != nil && c.hearsItself
+	c.CommandWasLast, c.heard, c.rejected, c.echoDue = false, c.heard[:0], false, c.gate != nil && c.echoing == echoes
 	return c.transmit(frame, by, write, c.note)
 }
 
@@ -248,14 +248,18 @@ func (c conn) Receive(match func(frame []byte) bool) ([]byte, error) {
 		switch f, err := c.nextFrame(); {
 		case err != nil:
 			return nil, err
-		case c.gate == nil && !c.station.Traits.Echoes && c.cameBack():
+		case c.suspectsEcho() && f.bytes != nil:
+			if err := c.ruleOutEcho(f, match); err != nil {
+				return nil, err
+			}
+			return c.accept(f, match), nil
+		case c.suspectsEcho() && !bytes.HasPrefix(c.buffer, c.trust.request):
 			return nil, errEchoed
 		case c.echoDue && bytes.Equal(f.bytes, c.trust.request):
 			c.echoDue = false
 			continue
 		case f.bytes != nil && !f.precedesRequest && match(f.bytes):
-			c.accept(f)
-			return f.bytes, nil
+			return c.accept(f, match), nil
 		case f.bytes != nil:
 			c.offer(f)
 			continue
@@ -263,7 +267,9 @@ func (c conn) Receive(match func(frame []byte) bool) ([]byte, error) {
 			return nil, wire.ErrTimeout
 		}
 		before := len(c.buffer)
-		if err := c.wait(deadline); err != nil {
+		if err := c.wait(deadline); errors.Is(err, wire.ErrTimeout) && c.suspectsEcho() {
+			return nil, errEchoed
+		} else if err != nil {
 			return nil, err
 		}
 		fresh := c.buffer[before:]
@@ -272,16 +278,15 @@ func (c conn) Receive(match func(frame []byte) bool) ([]byte, error) {
 	}
 }
 
-// cameBack reports whether the request has come back from an adapter that is not
-// said to echo. One of a byte or two could come back by chance.
-func (c *Cable) cameBack() bool {
-	return !c.settings.Echo && len(c.trust.request) > 2 && bytes.HasPrefix(c.heard, c.trust.request)
-}
-
 // accept notes a frame that the driver took.
-func (c *Cable) accept(f frame) {
-	c.Replies++
+func (c *Cable) accept(f frame, match func([]byte) bool) []byte {
+	if c.Replies++; c.Sent {
+		c.verdict = verdict{frame: f.bytes, match: match, contested: c.verdict.contested}
+	}
 	c.port.Replied(c.lastHeard)
+	if !c.At.IsZero() && c.trust.purpose != toContact {
+		c.pauses += max(0, c.AskedAt.Sub(c.At))
+	}
 	c.At, c.exchangedAt = c.lastHeard, c.lastHeard
 	if f.startLost {
 		c.trust.noise(0)
@@ -291,4 +296,5 @@ func (c *Cable) accept(f frame) {
 		c.meter.CountReply(c.At.Sub(c.AskedAt))
 	}
 	c.meter.Trace(c.station.name, status.Received, f.bytes, nil)
+	return f.bytes
 }

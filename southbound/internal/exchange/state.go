@@ -25,7 +25,7 @@ const (
 	mostNoise = 16
 	// No instrument holds back more than mostOwed replies.
 	mostLateReplies = 16
-	// mostRemembered is how many questions a line keeps the last replies to.
+	// mostRemembered is how many questions a line remembers.
 	mostRemembered = 4096
 )
 

@@ -14,14 +14,15 @@ type trust struct {
 	stations   []*stationTrust
 
 	strayAt, foreignAt time.Time     // the last of each
+	unexplainedAt      time.Time     // the last stray that was neither a copy nor late, whatever its replies name
+	noises             int           // counts the runs of noise
 	foreigners         int           // foreign replies in a row
 	longestPause       time.Duration // between them
 
 	request, frame []byte    // the last on the line
 	frameAt        time.Time // when that frame ended
 	repliedAt      time.Time
-	answers        map[string]answer // by request, while the line is wary
-	shifts         shifts
+	questions      questions
 
 	evidence
 }
@@ -31,6 +32,10 @@ type evidence struct {
 	asked        *stationTrust
 	purpose      purpose
 	requests     int
+	commanded    bool      // the call has come to its command
+	question     *question // of the present request, if it is remembered
+	sentAt       time.Time
+	untimed      bool   // nobody knows how long the last reply should have taken
 	before       []byte // the frame before the present request
 	silent       bool   // no copy of that frame can follow the request
 	mayBeCopy    bool   // a reply may be such a copy
@@ -38,12 +43,6 @@ type evidence struct {
 	damaged      bool   // bytes were lost or added where no checksum would show it, or the reply may be part of the noise
 	mayBeShifted bool   // as for the last reply, which only a silence can clear
 	noiseSize    int
-}
-
-// answer is the last reply to a question.
-type answer struct {
-	frame    string
-	repeated bool // it equalled the frame before it
 }
 
 func (t *trust) state(now time.Time) State {
@@ -91,7 +90,7 @@ func (t *trust) silenceBefore(request []byte, now time.Time) time.Duration {
 	case t.requests > 0:
 		return max(t.silenceAfter(now), t.burst)
 	case t.purpose == toRead: // a copy will stand out, unless the true reply is likely to equal it
-		if last, known := t.answers[string(request)]; known && !last.repeated && last.frame != string(t.frame) {
+		if q := t.questions[string(request)]; q != nil && q.reply != nil && !q.repeated && !bytes.Equal(q.reply, t.frame) {
 			return 0
 		}
 	}
@@ -100,8 +99,10 @@ func (t *trust) silenceBefore(request []byte, now time.Time) time.Duration {
 
 // silenceAfter is how long the line must stay silent for a reply to count.
 func (t *trust) silenceAfter(now time.Time) time.Duration {
-	switch {
-	case t.asked.anonymous && t.state(now) >= Suspicious:
+	switch fearsRival := t.asked.anonymous && t.state(now) >= Suspicious; {
+	case fearsRival && t.untimed:
+		return t.asked.timeout
+	case fearsRival:
 		return t.rivalTime(t.asked)
 	case t.mayBeShifted:
 		return t.burst
@@ -109,12 +110,18 @@ func (t *trust) silenceAfter(now time.Time) time.Duration {
 	return 0
 }
 
+// fearsOthersVerdict reports whether a write's reply may be somebody else's. "OK" and "no" name no question, even where readings do.
+func (t *trust) fearsOthersVerdict(now time.Time) bool { return now.Sub(t.unexplainedAt) < warySpell }
+
 // sent notes a request that follows a silence of the given length.
 func (t *trust) sent(request []byte, silence time.Duration, now time.Time) {
 	t.noteSilence(t.asked, now)
 	t.requests++
 	t.request, t.before = append(t.request[:0], request...), append(t.before[:0], t.frame...)
-	t.silent = silence >= t.burst
+	t.silent, t.sentAt, t.question, t.untimed = silence >= t.burst, now, nil, false
+	if s := t.asked; (s.anonymous || s.mayShift) && !t.commanded {
+		t.question = t.questions.of(request)
+	}
 }
 
 // noteSilence notes if a reply that was left over would have shown by now.
@@ -130,28 +137,35 @@ func (t *trust) noteSilence(s *stationTrust, now time.Time) {
 
 // replied notes a frame that the driver took, which ended so long after the request began.
 func (t *trust) replied(frame []byte, latency time.Duration, now time.Time) {
-	s := t.asked
+	s, q := t.asked, t.question
+	t.untimed = q != nil && q.slowest == 0 && t.purpose != toContact
 	if t.purpose != toContact || s.step == InStep { // else it may have stood behind a late one
-		s.slowest = max(latency, s.slowest-s.slowest/16)
+		t.noteLatency(latency)
 	}
 	if s.repliedAt, t.repliedAt = now, now; s.mayLagSince.IsZero() {
 		s.mayLagSince = now
 	}
-	if s.anonymous && t.state(now) >= Wary {
-		repeated := bytes.Equal(frame, t.before)
-		t.mayBeCopy = t.mayBeCopy || repeated && !t.silent
-		if t.answers == nil || len(t.answers) >= mostRemembered {
-			t.answers = map[string]answer{}
-		}
-		t.answers[string(t.request)] = answer{string(frame), repeated}
+	repeated := bytes.Equal(frame, t.before)
+	t.mayBeCopy = t.mayBeCopy || repeated && !t.silent && s.anonymous && t.state(now) >= Wary
+	if q != nil {
+		t.mayBeShifted = s.mayShift && t.purpose != toContact && q.looksShifted(frame, t.noises)
+		q.reply, q.repeated, q.noises = append(q.reply[:0], frame...), repeated, t.noises
 	}
-	t.mayBeShifted = s.mayShift && (t.purpose == toRead || t.purpose == toReadOnce) && t.shifts.mayBeShifted(t.request, frame)
 	t.frame, t.frameAt = append(t.frame[:0], frame...), now
+}
+
+// noteLatency notes how long the present request has taken to be answered. One slow question among many quick ones keeps its own time.
+func (t *trust) noteLatency(latency time.Duration) {
+	if q := t.question; q != nil {
+		q.slowest = slowestOf(q.slowest, latency)
+		latency = q.slowest
+	}
+	t.asked.slowest = slowestOf(t.asked.slowest, latency)
 }
 
 // noise notes so many bytes that belong to no frame, or with 0, a frame whose start is not known.
 func (t *trust) noise(size int) {
-	t.shifts.forget()
+	t.noises++
 	if s := t.asked; t.requests > 0 {
 		t.noiseSize += size
 		t.damaged = t.damaged || t.noiseSize > s.noiseAllowed()
@@ -163,7 +177,11 @@ func (t *trust) noise(size int) {
 func (t *trust) stray(frame []byte, senders []*stationTrust, began, now time.Time) (foreign bool) {
 	mayBeCopy := bytes.Equal(frame, t.frame) && began.Sub(t.frameAt) <= t.burst || bytes.Equal(frame, t.request)
 	t.strayAt, t.frame, t.frameAt = now, append(t.frame[:0], frame...), now
-	t.hasRival = t.hasRival || t.requests > 0 && t.asked.anonymous && slices.Contains(senders, t.asked)
+	if t.requests > 0 && t.asked.anonymous && slices.Contains(senders, t.asked) {
+		if t.hasRival = true; t.purpose != toContact {
+			t.noteLatency(now.Sub(t.sentAt)) // it may be the station's own reply
+		}
+	}
 	// Before the first contact it may be a refusal of the greeting, or owed to an earlier run.
 	if mayBeCopy || t.requests > 0 && t.asked.step == Unknown {
 		return false
@@ -171,6 +189,9 @@ func (t *trust) stray(frame []byte, senders []*stationTrust, began, now time.Tim
 	if i := slices.IndexFunc(senders, func(s *stationTrust) bool { return s.lateReplies > 0 }); i >= 0 {
 		senders[i].lateReplies--
 		return false
+	}
+	if len(senders) > 0 {
+		t.unexplainedAt = now
 	}
 	if !slices.ContainsFunc(senders, func(s *stationTrust) bool { return s.anonymous }) {
 		return false

@@ -13,7 +13,7 @@ import (
 // story plays a scenario of testdata to the state machine. Each line is an event,
 // and after "->" what must come of it. Frames are words, and each takes 5 ms.
 //
-//	station NAME [anonymous] [unaddressed]   a station, with a timeout of 1 s
+//	station NAME [TRAIT...]                  a station, with a timeout of 1 s: anonymous, unaddressed, shifting
 //	wary                                     the key wary = true
 //	sync NAME [fails]                        a Connect or Sync
 //	read NAME REQUEST FRAME...               the driver takes the first frame; each "~" is a byte of noise, "-" no reply
@@ -63,7 +63,8 @@ func TestScenarios(t *testing.T) {
 func (s *story) play(event string, args []string) string {
 	switch event {
 	case "station":
-		st := &stationTrust{anonymous: slices.Contains(args, "anonymous"), unaddressed: slices.Contains(args, "unaddressed"), timeout: time.Second}
+		st := &stationTrust{anonymous: slices.Contains(args, "anonymous"), unaddressed: slices.Contains(args, "unaddressed"),
+			mayShift: slices.Contains(args, "shifting"), timeout: time.Second}
 		s.named[args[0]], s.stations = st, append(s.stations, st)
 	case "wary":
 		s.alwaysWary = true

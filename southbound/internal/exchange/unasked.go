@@ -63,6 +63,7 @@ func (c *Cable) offer(f frame) {
 func (c *Cable) stray(f frame) {
 	c.Strays, c.unexpected, c.rejected = c.Strays+1, c.unexpected+1, true
 	c.meter.CountNoise(f.bytes)
+	c.verdict.compare(f.bytes)
 	var senders []*stationTrust
 	for _, s := range c.stations {
 		if named, ok := s.driver.(wire.Addressed); !ok || named.IsOwn(f.bytes) {
