@@ -187,7 +187,7 @@ func TestAddressesOfTheMap(t *testing.T) {
 func TestAnAddressOutsideTheProfileIsReadOnlyWhenAskedFor(t *testing.T) {
 	d := linetest.Parse(t, own(t, `point.a = { holding = 0x1000, type = "float32" }`)).Devices[0]
 	driver, answered := d.NewDriver(), step(readVoltage, voltageReply)
-	c := wiretest.Play(t, driver, answered, step("01 04 00 00 00 01 31 CA", "01 04 02 00 EB F9 7F"), step(readVoltage, ""), answered)
+	c := wiretest.Play(t, driver, answered, step("01 04 00 00 00 01 31 CA", "01 04 02 00 EB F9 7F"), step(readVoltage, ""), answered, answered)
 	unbound, _ := d.Profile.Dialect.Resolve("input 0")
 	read := func(p *point.Point) error { return driver.Reads([]*point.Point{p})[0].Do(c) }
 	if driver.Connect(c) != nil || read(unbound) != nil || read(d.Point("a")) == nil || driver.Sync(c) != nil {

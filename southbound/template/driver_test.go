@@ -166,7 +166,11 @@ func TestSyncAfterALostReply(t *testing.T) {
 		if err := driver.Connect(wiretest.Play(t, driver, first)); err != nil {
 			t.Fatalf("%s: %v", c.name, err)
 		}
-		play := &patient{Playback: wiretest.Play(t, driver, step("A\r", ""), c.sync)}
+		script := []wiretest.Exchange{step("A\r", ""), c.sync}
+		if c.quiet > 0 { // it asks twice before it relies on a silence
+			script = append(script, c.sync)
+		}
+		play := &patient{Playback: wiretest.Play(t, driver, script...)}
 		if err := driver.Reads([]*point.Point{d.Point("a")})[0].Do(play); !errors.Is(err, wire.ErrTimeout) {
 			t.Fatalf("%s: %v", c.name, err)
 		}

@@ -1,6 +1,7 @@
 package template
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -13,10 +14,6 @@ import (
 
 // This file gets in step with the instrument. In the backlog each exchange is a
 // kind of its own, and a reply fits all kinds that it could pass for.
-
-// lateness is how many timeouts of silence rule out a reply that could be
-// taken for a reading. An instrument that was late once may well be late again.
-const lateness = 3
 
 func (d *driver) Connect(c wire.Conn) error {
 	if x := d.dialogue.Connect; x != nil {
@@ -41,13 +38,18 @@ func (d *driver) Sync(c wire.Conn) error {
 	d.backlog.Doubt()
 	i := max(0, slices.IndexFunc(d.probes, func(probe *dialogue.Exchange) bool { return !d.mayBeMistaken(probe) }))
 	silence := d.silence(c.Timeout(), d.probes[i])
-	err := d.backlog.Sync(d.probes[i:i+1], func(probe *dialogue.Exchange) error {
+	ask := func(probe *dialogue.Exchange) error {
 		err := d.probe(c, probe)
 		if _, refused := errors.AsType[*wire.Refusal](err); refused && d.dialogue.Identify == nil {
 			return nil // the instrument is there
 		}
 		return err
-	})
+	}
+	err := d.backlog.Sync(d.probes[i:i+1], ask)
+	if errors.Is(err, backlog.ErrAmbiguous) && d.overdue {
+		err = cmp.Or(ask(d.probes[i]), err)
+		silence = max(silence, backlog.LateWait(d.slowest, c.Timeout()))
+	}
 	if errors.Is(err, backlog.ErrAmbiguous) {
 		_, err = c.Quiet(silence)
 	}
@@ -78,7 +80,7 @@ func (d *driver) silence(timeout time.Duration, probe *dialogue.Exchange) time.D
 	for _, x := range d.backlog.Open() {
 		wait := max(timeout, x.Timeout)
 		if d.overdue && d.traits.Anonymous && x != d.dialogue.Identify && x.Mistakable(probe.Answer()) {
-			wait *= lateness
+			wait *= backlog.Lateness
 		}
 		longest = max(longest, wait)
 	}
@@ -88,7 +90,7 @@ func (d *driver) silence(timeout time.Duration, probe *dialogue.Exchange) time.D
 // syncByEar is Sync for an instrument that has no harmless question.
 func (d *driver) syncByEar(c wire.Conn) error {
 	if d.overdue && d.dialogue.Answers() {
-		if _, err := c.Quiet(lateness * c.Timeout()); err != nil {
+		if _, err := c.Quiet(backlog.Lateness * c.Timeout()); err != nil {
 			return err
 		}
 	}

@@ -18,18 +18,26 @@ const (
 	mostAlike = 8
 	// mostOpen bounds the record. Only questions that keep failing lengthen it.
 	mostOpen = 4 * mostAlike
+	// Lateness is how many times as long a late reply is given. An instrument that was late once may well be late again.
+	Lateness = 3
 	// replyMargin is added to the usual time of a reply, for adapters and networks.
 	replyMargin = 50 * time.Millisecond
 )
 
 // ErrAmbiguous says that the instrument answers, but no probe can be told from
-// what is open. Only a silence shows then that nothing is left.
+// what is open. Only a silence shows then that nothing is left. After a timeout, one more
+// probe goes before it: an instrument that is too slow would outlast the silence, but cannot answer twice in a row.
 var ErrAmbiguous = errors.New("no question has a reply of its own kind")
 
 // UsualWait is the time within which a reply comes that is not late, from an
 // instrument whose replies have so far taken up to slowest.
 func UsualWait(slowest, timeout time.Duration) time.Duration {
 	return min(timeout, 2*slowest+replyMargin)
+}
+
+// LateWait is the silence after a timeout that rules out a further reply of that instrument.
+func LateWait(slowest, timeout time.Duration) time.Duration {
+	return max(timeout, Lateness*min(slowest, timeout))
 }
 
 // Backlog knows which kinds of reply may still come. Its zero value has none.

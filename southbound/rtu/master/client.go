@@ -215,9 +215,11 @@ func (m *Client) Sync(c wire.Conn) error {
 	if !isRefusal(err) && !errors.Is(err, backlog.ErrAmbiguous) {
 		return err
 	}
-	// If this reply was an earlier one, the others follow it within the station's time to answer.
 	if !m.backlog.Settled() {
-		if _, err := c.Quiet(m.timeout); err != nil {
+		if _, err := m.exchange(c, c.Send, m.asked); err != nil && !isRefusal(err) {
+			return err
+		}
+		if _, err := c.Quiet(backlog.LateWait(m.slowest, m.timeout)); err != nil {
 			return err
 		}
 	}
