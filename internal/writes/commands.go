@@ -19,7 +19,7 @@ const (
 )
 
 // command is what a command remembers. All its clients share its level, so that
-// two PLCs that raise it fire it once.
+// two PLCs that raise it together fire it once.
 type command struct {
 	raised  bool     // the last write was a 1
 	edge    *attempt // the newest
@@ -36,23 +36,25 @@ func (m *Machine) admitCommand(it *item) {
 		w = it.enterWriter()
 	}
 	hasLevel := it.Trigger != plan.EachWrite
+	joins := hasLevel && w.level != high && p.raised && p.edge != nil && p.serves(w)
 	switch {
 	case !it.value.Bool():
 		if w.level == high || !hasLevel {
 			m.showCommand(p, false)
 		}
 		w.level, p.raised = low, p.raised && !hasLevel
+		w.arrived = it.request.arrived
 		m.end(it, Outcome{Unchanged: true})
 		return
 	case p.spec.IsStop():
 		m.admitStop(it, hasLevel && w.level == high)
-	case !it.armed(w): // rule 2: an unarmed 1 sends nothing
+	case !it.armed(w), joins && p.edge.wasLongBefore(it.request.arrived): // rule 2: an unarmed 1 sends nothing
 		it.news, w.level = w.level != unarmed, unarmed
 		m.end(it, notArmed)
 		return
 	case hasLevel && w.level == high: // rule 1: a held 1 gets the verdict of its edge
 		m.share(it, w.edge)
-	case hasLevel && p.raised && p.edge != nil && p.serves(w):
+	case joins:
 		m.share(it, p.edge)
 	default: // rule 1: a rising edge gets one attempt
 		m.fire(it)
@@ -71,11 +73,16 @@ func (it *item) armed(w *writer) bool {
 }
 
 // serves reports whether the edge that another client holds stands for this one's too.
-// It does so once, and only while it may still be, or have been, what is wanted.
+// It does so once, only while it may still be, or have been, what is wanted, and not
+// for a client that was still at 0 long after it.
 func (p *Point) serves(w *writer) bool {
 	e := p.edge
-	return w.level == unheard || e != w.edge && !p.stoppedSinceEdge() && (!e.ended || e.outcome.Spent)
+	return w.level == unheard || e != w.edge && !p.stoppedSinceEdge() && (!e.ended || e.outcome.Spent) && !e.wasLongBefore(w.arrived)
 }
+
+// wasLongBefore reports whether a write at t did not come together with the attempt. A 1 that joins
+// so late may be the same request or a new one, so it is neither sent nor told that it is done.
+func (a *attempt) wasLongBefore(t Time) bool { return a.ended && t > a.at+repeatWindow }
 
 func (p *Point) stoppedSinceEdge() bool { return p.spec.IsStart() && p.edge.stops != p.device.stops }
 

@@ -298,7 +298,8 @@ func (m *Machine) decide(it *item) {
 		return
 	}
 	it.state, it.before, it.step = offered, it.present(), it.Point.step(power)
-	it.convertedBy, it.invisible = asTheyAre(it.converters()), it.leavesNoTrace()
+	it.convertedBy = asTheyAre(it.converters())
+	it.invisible = it.leavesNoTrace()
 	m.do(Send{m.newJob(it, it.Point), it.value, power, it.deadline})
 }
 

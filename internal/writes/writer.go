@@ -13,7 +13,7 @@ type writer struct {
 	client   string
 	place    uint64
 	route    uint64
-	arrived  Time // its last write
+	arrived  Time // its last write; of a command, its last 0
 	answered Time
 
 	level level    // of a setting, only whether it is shutOut

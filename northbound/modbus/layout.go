@@ -48,9 +48,10 @@ func addressIn(space *plan.Space, r plan.Range) address {
 
 // place is a writable placement. The write rules keep each client's levels and repeats by its number.
 type place struct {
-	number uint64
-	origin *plan.Modbus // of the first plan; nil if a reload made the place
-	warned bool         // that it is written in parts
+	number  uint64
+	origin  *plan.Modbus // of the first plan; nil if a reload made the place
+	warned  bool         // that it is written in parts
+	rivalry rivalry
 }
 
 // placeKey is all that says what a write to an address means.

@@ -135,6 +135,7 @@ func (b *block) cut(e *entry, contents []byte) (span, []byte) {
 // intent is what the block means for an entry, if it means anything yet.
 func (b *block) intent(e *entry, contents []byte, amongOthers bool) (intent writes.Intent, ok bool) {
 	got, raw := b.cut(e, contents)
+	onlyKeeps := false // the bits that are left may be another client's
 	if b.function == maskWrite {
 		m := mask{got.first - e.first, binary.BigEndian.Uint16(contents), binary.BigEndian.Uint16(contents[2:])}
 		if e.latch == nil && e.place != nil {
@@ -144,6 +145,7 @@ func (b *block) intent(e *entry, contents []byte, amongOthers bool) (intent writ
 		got, raw = e.span, slices.Clone(e.data)
 		b.server.serving.RUnlock()
 		m.apply(raw)
+		onlyKeeps = m.or&^m.and == 0
 	}
 	switch {
 	case e.cell == nil:
@@ -157,6 +159,10 @@ func (b *block) intent(e *entry, contents []byte, amongOthers bool) (intent writ
 	if raw = b.assemble(e, got, raw); raw == nil {
 		return intent, false
 	}
+	if e.place.rivalry.note(b.conn, raw) {
+		b.server.notice(b.addr, "modbus: two connections from one address keep writing different values to "+e.cell.Name()+
+			"; they count as one client, so each change is sent; let only one write it, or give each an IP address of its own")
+	}
 	if e.latch == nil {
 		return e.setting(raw), true
 	}
@@ -164,7 +170,7 @@ func (b *block) intent(e *entry, contents []byte, amongOthers bool) (intent writ
 	if !intent.Refusal.Failed() {
 		b.server.show(e.latch, number)
 	}
-	return intent, true
+	return intent, number == 0 || !onlyKeeps
 }
 
 func (b *block) item(e *entry, intent writes.Intent) image.Item {

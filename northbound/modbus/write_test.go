@@ -388,6 +388,7 @@ func TestAStopOvertakesAFullQueue(t *testing.T) {
 		c := r.dial()
 		for range writes.MaxWaiting / 2 {
 			c.write(0, atStep, 1)
+			synctest.Wait() // until the line has taken the first
 			c.write(0, atStep, 0)
 			c.write(0, atStart, 1)
 			c.write(0, atStart, 0)

@@ -1,6 +1,7 @@
 package rtutable
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
@@ -66,6 +67,10 @@ func readItem(p *point.Point, t *conf.Table, d defaults) *Item {
 	}
 	if p.Access.Writable() {
 		it.readFunction(t, d)
+	}
+	// A whole number in the registers says how finely a float is kept, unless another point shifts it.
+	if p.Type.IsFloat() && !it.Raw.IsFloat() && p.Count == 0 && p.DecimalsFrom+p.ExponentFrom == "" {
+		p.Resolution = cmp.Or(p.Resolution, it.Step(1))
 	}
 	it.check(t)
 	if p.Command == "" {
