@@ -151,6 +151,8 @@ func (w *world) mayBeCalledDone(it, last *item) bool {
 		return true // nobody can tell who moved it
 	case it.sent || it.repeat == no:
 		return false
+	case it.touchedLast && last != nil && last.ended && last.answeredAt == w.now && succeeded(last.result):
+		return true // it shares the verdict of the first, and the operator came while that was being read back
 	case t == zero:
 		return it.run.wasDone || !it.before.ended || it.seemedSo // the verdict of the first
 	case t == trim && last != nil && succeeded(last.result) && (w.pump.holds[t] == last.to || w.image[t].value == last.to || w.touchedAt[t] >= last.request.arrived):
