@@ -13,6 +13,7 @@ import (
 	"instrument-bridge/internal/image"
 	"instrument-bridge/internal/model/plan"
 	"instrument-bridge/internal/model/point"
+	"instrument-bridge/internal/system/clock"
 	"instrument-bridge/southbound/internal/exchange"
 	"instrument-bridge/southbound/internal/keeper"
 	"instrument-bridge/southbound/internal/meter"
@@ -29,6 +30,7 @@ type line struct {
 	queue       *image.Queue
 	log         *slog.Logger
 	meter       *meter.Meter
+	pulse       *clock.Pulse
 	reopenPause time.Duration
 
 	assigned atomic.Pointer[[]assignment] // taken up between two exchanges
@@ -53,9 +55,9 @@ type line struct {
 func (ls *Lines) startLine(settings plan.LineSettings) *line {
 	stopping, stop := context.WithCancel(context.Background())
 	aborting, abort := context.WithCancel(context.Background())
-	l := &line{settings: settings, queue: ls.image.Queue(settings.Name), log: ls.log, reopenPause: ls.reopenPause, stopping: stopping}
+	l := &line{settings: settings, queue: ls.image.Queue(settings.Name), log: ls.log, pulse: ls.image.Pulse(), reopenPause: ls.reopenPause, stopping: stopping}
 	l.meter = meter.New(settings.Name, &ls.taps)
-	l.port = keeper.New(settings, ls.open, ls.image.Pulse(), l.log)
+	l.port = keeper.New(settings, ls.open, l.pulse, l.log)
 	l.cable = exchange.New(aborting, settings, l.meter, l.log, l.stopWaits)
 	l.queue.OnWake(l.port.Interrupt)
 	context.AfterFunc(aborting, l.port.Interrupt)

@@ -79,10 +79,15 @@ func (d *device) read(turn schedule.Turn) exchange.Result {
 		d.markUnreadable(turn, r, wasParked)
 		return r
 	}
-	t.Answered(r.Requests > 0, now.Sub(r.Started)+d.station.Gap)
+	t.Answered(r.Requests > 0, d.took(r.Started))
 	d.Cover(t, r.Sets, r.Started, now)
 	d.publishResult(r, &turn)
 	return r
+}
+
+// took is the line's time that a call has used, with its gap. A stall is none: it would lengthen the lives of values, and use up a lane's share.
+func (d *device) took(started time.Time) time.Duration {
+	return d.line.pulse.RanSince(started) + d.station.Gap
 }
 
 func (d *device) failRead(turn schedule.Turn, r exchange.Result) {

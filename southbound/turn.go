@@ -59,7 +59,8 @@ func (l *line) callOrWait(now time.Time) {
 	default:
 		d.poll(turn)
 	}
-	l.schedule.Spent(turn, started.Add(-d.station.Gap), time.Now())
+	now = time.Now()
+	l.schedule.Spent(turn, now.Add(-d.took(started)), now)
 }
 
 // serveWrite takes one step of a write.

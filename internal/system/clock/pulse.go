@@ -47,6 +47,15 @@ func (p *Pulse) Earliest(noticed time.Time) time.Time {
 	return noticed
 }
 
+// RanSince is the time since t, less what the last stall has taken of it.
+func (p *Pulse) RanSince(t time.Time) time.Duration {
+	now := lookNow()
+	if began, ended := p.lastStall(now); ended.After(t) {
+		return max(0, began.Sub(t)) + now.Sub(ended)
+	}
+	return now.Sub(t)
+}
+
 // lastStall does not depend on the first beat after the stall having come.
 func (p *Pulse) lastStall(now time.Time) (began, ended time.Time) {
 	if p == nil {
