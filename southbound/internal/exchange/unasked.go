@@ -71,16 +71,19 @@ func (c *Cable) stray(f frame) {
 		}
 	}
 	now := time.Now()
-	before := c.trust.state(now)
+	before, isRare := c.trust.state(now), now.Sub(c.trust.strayAt) > crowdWindow
 	foreign := c.trust.stray(f.bytes, senders, f.began, c.lastHeard)
 	for _, s := range c.stations {
 		c.trust.noteSilence(&s.stationTrust, f.began)
+		// The frame may be its own reply, behind one that was taken for it. One that passes for a copy may merely
+		// equal the last; then that is right, but not those before it.
+		mayBeLeftOver := foreign || isRare && s.repliedAt.After(s.mayLagSince)
 		switch {
-		case !foreign || !s.anonymous:
+		case !s.anonymous:
 		case before < Crowded && c.trust.state(now) == Crowded:
 			s.owner.Distrust(time.Time{})
-		case before < Suspicious && !s.mayLagSince.IsZero() && slices.Contains(senders, &s.stationTrust):
-			s.owner.Distrust(s.mayLagSince) // this may be its own reply, behind one that was taken for it
+		case before < Suspicious && mayBeLeftOver && !s.mayLagSince.IsZero() && slices.Contains(senders, &s.stationTrust):
+			s.owner.Distrust(s.mayLagSince)
 		}
 	}
 	c.logState(now, f.bytes)
