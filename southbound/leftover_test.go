@@ -34,3 +34,25 @@ func TestALeftOverReplyTakesBackTheRoundWhateverItsValue(t *testing.T) {
 		}
 	})
 }
+
+func TestALeftOverReplyTakesBackTheRoundThoughItIsSlowerThanUsual(t *testing.T) {
+	text := ownDevice(t, `protocol = "modbus-rtu"
+		point.r0 = { holding = 0, type = "uint16" }
+		point.r1 = { holding = 1000, type = "uint16" }
+		point.wide = { holding = 2000, type = "uint32" }`, "port = '/dev/simulated'\nbaud = 115200") + "slow_poll = '1m'"
+	// It comes to an idle line, or is taken for the reply to a further question, or comes while one of another kind is open.
+	for _, next := range []string{"", "d.r1", "d.wide"} {
+		synctest.Test(t, func(t *testing.T) {
+			s := linetest.Start(t, text, func(s *linetest.Station) { s.Set("d.r0", "1") })
+			time.Sleep(9 * time.Second)
+			goAhead(s, "\x01\x03\x00\x00", "\x01\x03\x02\x30\x39\x6C\x56", 300*time.Millisecond, func() { s.Read("d.r0") })
+			if time.Sleep(100 * time.Millisecond); next != "" {
+				s.Read(next)
+			}
+			time.Sleep(6 * time.Second)
+			if got := s.Get("d.r0"); got.Quality != point.Good || got.Value.Int() != 1 {
+				t.Errorf("with %q next, r0 is %v, %v", next, got.Value, got.Quality)
+			}
+		})
+	}
+}

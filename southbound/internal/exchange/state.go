@@ -1,6 +1,7 @@
 package exchange
 
 import (
+	"cmp"
 	"math"
 	"time"
 )
@@ -92,6 +93,19 @@ type stationTrust struct {
 // DueForAudit reports whether only a Sync can show that the replies of a station in step are not one behind.
 func (s *stationTrust) DueForAudit() bool {
 	return s.anonymous && !s.mayLagSince.IsZero() && s.repliedAt.Sub(s.mayLagSince) > auditPeriod
+}
+
+// lagShownBy reports whether a stray frame may be the station's own reply, left over since another was taken
+// for it, and from when on its replies may then have been one behind.
+func (s *stationTrust) lagShownBy(foreign, isRare bool, began time.Time) (since time.Time, mayHaveLagged bool) {
+	switch {
+	case began.Sub(s.repliedAt) > s.timeout+s.slowest:
+		return since, false
+	case foreign: // the silences before it prove nothing if its replies have become slower
+		return cmp.Or(s.mayLagSince, s.repliedAt).Add(-auditPeriod - s.timeout), true
+	}
+	// What passes for a copy may merely equal the last reply. That one is right then, but not those before it.
+	return s.mayLagSince, isRare && !s.mayLagSince.IsZero() && s.repliedAt.After(s.mayLagSince)
 }
 
 // noiseAllowed is how many other bytes may come with a reply. It is negative if not even the reply's start may be in doubt.

@@ -74,16 +74,12 @@ func (c *Cable) stray(f frame) {
 	before, isRare := c.trust.state(now), now.Sub(c.trust.strayAt) > crowdWindow
 	foreign := c.trust.stray(f.bytes, senders, f.began, c.lastHeard)
 	for _, s := range c.stations {
-		c.trust.noteSilence(&s.stationTrust, f.began)
-		// The frame may be its own reply, behind one that was taken for it. One that passes for a copy may merely
-		// equal the last; then that is right, but not those before it.
-		mayBeLeftOver := foreign || isRare && s.repliedAt.After(s.mayLagSince)
-		switch {
+		switch since, mayHaveLagged := s.lagShownBy(foreign, isRare, f.began); {
 		case !s.anonymous:
 		case before < Crowded && c.trust.state(now) == Crowded:
 			s.owner.Distrust(time.Time{})
-		case before < Suspicious && mayBeLeftOver && !s.mayLagSince.IsZero() && slices.Contains(senders, &s.stationTrust):
-			s.owner.Distrust(s.mayLagSince)
+		case before < Suspicious && mayHaveLagged && slices.Contains(senders, &s.stationTrust):
+			s.owner.Distrust(since)
 		}
 	}
 	c.logState(now, f.bytes)
