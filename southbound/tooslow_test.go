@@ -61,14 +61,24 @@ func TestAnInstrumentThatIsTooSlowGivesNoWrongValue(t *testing.T) {
 		for _, ms := range [][2]int{{1010, 1010}, {1500, 1500}, {1900, 1900}, {3500, 3500}, {500, 1500}} {
 			t.Run(fmt.Sprint(name, ms), func(t *testing.T) {
 				text := ownDevice(t, profile, "port = '/dev/simulated'")
-				synctest.Test(t, func(t *testing.T) { runTooSlow(t, text, ms[0], ms[1]) })
+				synctest.Test(t, func(t *testing.T) { runTooSlow(t, text, ms[0], ms[1], *seed) })
 			})
 		}
 	}
 }
 
-func runTooSlow(t *testing.T, text string, leastMs, mostMs int) {
-	random, end := rand.New(rand.NewPCG(*seed, 0)), time.Now().Add(time.Minute)
+// The questions pile up in the instrument, beyond the number that a driver keeps count of.
+func TestRepliesScatteredAroundTheTimeoutGiveNoWrongValue(t *testing.T) {
+	text := ownDevice(t, `protocol = "scpi"
+		point.n1 = { command = "A?", type = "uint16", poll = "fast" }
+		point.n2 = { command = "B?", type = "uint16", poll = "fast" }`, "port = '/dev/simulated'")
+	for trial := range uint64(12) {
+		synctest.Test(t, func(t *testing.T) { runTooSlow(t, text, 0, 2200, *seed+trial) })
+	}
+}
+
+func runTooSlow(t *testing.T, text string, leastMs, mostMs int, seed uint64) {
+	random, end := rand.New(rand.NewPCG(seed, 0)), time.Now().Add(time.Minute)
 	s := linetest.Start(t, text, func(s *linetest.Station) {
 		s.Set("d.n1", "1")
 		s.Set("d.n2", "2")

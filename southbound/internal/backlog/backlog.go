@@ -35,9 +35,11 @@ func UsualWait(slowest, timeout time.Duration) time.Duration {
 	return min(timeout, 2*slowest+replyMargin)
 }
 
-// LateWait is the silence after a timeout that rules out a further reply of that instrument.
+// LateWait is the silence after a timeout that rules out a further reply of that instrument. Only one
+// that has always been far within its timeout is likelier to have lost a reply than to be late with it.
 func LateWait(slowest, timeout time.Duration) time.Duration {
-	return max(timeout, Lateness*min(slowest, timeout))
+	const farWithin = 10
+	return min(max(timeout, farWithin*slowest), Lateness*timeout)
 }
 
 // Backlog knows which kinds of reply may still come. Its zero value has none.

@@ -267,6 +267,7 @@ func TestTheVerdictOnAStopThatWentOutOfStep(t *testing.T) {
 			t.Errorf("a confirmation may be the earlier write's: %+v", r)
 		}
 		b.sync()
+		time.Sleep(drainTimeouts * b.station.timeout) // it has failed between its replies
 		if r := b.write(stop, "stop\n"); r.Err != nil || r.Unsure {
 			t.Errorf("in step: %+v", r)
 		}

@@ -21,6 +21,8 @@ const (
 	// A reply is reckoned with for lateTimeouts of its device, and for shortestLate at least.
 	lateTimeouts = 10
 	shortestLate = 5 * time.Second
+	// drainTimeouts is how long a station that has faltered must send nothing unasked.
+	drainTimeouts = 3
 	// mostNoise is how many other bytes may come with a reply that does not name its question.
 	// Each is a further place at which noise can pass a checksum by chance.
 	mostNoise = 16
@@ -54,8 +56,8 @@ const (
 	Unknown Step = iota
 	// OutOfStep may still send an earlier reply, and needs the driver's Sync.
 	OutOfStep
-	// Held is in step, but others' replies could pass for its own: a neighbour's
-	// late one, or those on a crowded line. It takes commands, and is not read.
+	// Held is in step, but other replies could pass for its own: a neighbour's late one, those
+	// on a crowded line, or the rest of a queue of its own. It takes commands, and is not read.
 	Held
 	// InStep can be asked anything.
 	InStep
@@ -85,6 +87,13 @@ type stationTrust struct {
 	readingUntil  time.Time // a late reading is reckoned with until then
 	replyUntil    time.Time // and a late reply of any kind
 
+	// A station that fails, is heard, and fails again before it is back in step may be too slow for its timeout,
+	// with more questions queued than its driver reckons with. Only a silence shows that it has got through them.
+	failedAt  time.Time // zero once it is back in step
+	heardAt   time.Time
+	falters   bool
+	drainedAt time.Time // it is held until then
+
 	slowest     time.Duration // of its recent replies
 	repliedAt   time.Time
 	mayLagSince time.Time // its first reply since nothing was last known to be on its way; zero if none
@@ -93,6 +102,12 @@ type stationTrust struct {
 // DueForAudit reports whether only a Sync can show that the replies of a station in step are not one behind.
 func (s *stationTrust) DueForAudit() bool {
 	return s.anonymous && !s.mayLagSince.IsZero() && s.repliedAt.Sub(s.mayLagSince) > auditPeriod
+}
+
+func (s *stationTrust) noteLateReply(now time.Time) {
+	if s.heardAt = now; now.Before(s.drainedAt) {
+		s.drainedAt = now.Add(drainTimeouts * s.timeout)
+	}
 }
 
 // lagShownBy reports whether a stray frame may be the station's own reply, left over since another was taken

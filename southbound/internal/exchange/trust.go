@@ -62,7 +62,7 @@ func (t *trust) step(s *stationTrust, now time.Time) Step {
 	mayBeLate := func(other *stationTrust) bool { return other.step == OutOfStep || now.Before(other.readingUntil) }
 	strangerCouldPass := s.anonymous && t.state(now) == Crowded
 	neighbourCouldPass := s.unaddressed && slices.ContainsFunc(t.stations, mayBeLate)
-	if s.step == InStep && (strangerCouldPass || neighbourCouldPass) {
+	if s.step == InStep && (strangerCouldPass || neighbourCouldPass || now.Before(s.drainedAt)) {
 		return Held
 	}
 	return s.step
@@ -142,7 +142,7 @@ func (t *trust) replied(frame []byte, latency time.Duration, now time.Time) {
 	if t.purpose != toContact || s.step == InStep { // else it may have stood behind a late one
 		t.noteLatency(latency)
 	}
-	if s.repliedAt, t.repliedAt = now, now; s.mayLagSince.IsZero() {
+	if s.repliedAt, s.heardAt, t.repliedAt = now, now, now; s.mayLagSince.IsZero() {
 		s.mayLagSince = now
 	}
 	repeated := bytes.Equal(frame, t.before)
@@ -188,6 +188,7 @@ func (t *trust) stray(frame []byte, senders []*stationTrust, began, now time.Tim
 	}
 	if i := slices.IndexFunc(senders, func(s *stationTrust) bool { return s.lateReplies > 0 }); i >= 0 {
 		senders[i].lateReplies--
+		senders[i].noteLateReply(now)
 		return false
 	}
 	if len(senders) > 0 {
@@ -228,6 +229,8 @@ func (t *trust) interrupted() { t.asked.step = min(t.asked.step, OutOfStep) }
 // failed ends a call whose last question has no reply that can be used.
 func (t *trust) failed(now time.Time) {
 	s := t.asked
+	s.falters = s.falters || s.anonymous && !s.failedAt.IsZero() && s.heardAt.After(s.failedAt)
+	s.failedAt = now
 	s.lateReplies, s.replyUntil = min(s.lateReplies+1, mostLateReplies), s.lateUntil(now)
 	if t.purpose != toContact || s.step == OutOfStep && now.After(s.readingUntil) {
 		s.readingUntil = s.lateUntil(now)
@@ -242,7 +245,10 @@ func (t *trust) failed(now time.Time) {
 // station's late replies, unless the answer may have been a neighbour's.
 func (t *trust) synced(now time.Time) {
 	s := t.asked
-	s.step, s.verdictIsLate, s.mayLagSince = InStep, false, time.Time{}
+	if s.falters {
+		s.falters, s.drainedAt = false, now.Add(drainTimeouts*s.timeout)
+	}
+	s.step, s.verdictIsLate, s.mayLagSince, s.failedAt = InStep, false, time.Time{}, time.Time{}
 	if !s.unaddressed || !slices.ContainsFunc(t.stations, func(other *stationTrust) bool { return other != s && now.Before(other.replyUntil) }) {
 		s.readingUntil, s.replyUntil = time.Time{}, time.Time{}
 	}
