@@ -47,10 +47,12 @@ func (im *Image) Apply(p *plan.Plan) {
 
 // adopt enters a planned device, as d if that is the same instrument.
 func (im *Image) adopt(d *Device, planned *plan.Device, now time.Time) *Device {
-	wasEnabled := true
+	wasEnabled, heldOff := true, false
 	if d != nil && d.plan.SameInstrument(planned) {
 		wasEnabled = d.plan.Enabled
 	} else {
+		// It stays disabled under another profile or address too: a service tool may hold its port.
+		heldOff = d != nil && d.plan.Enabled && d.link == point.LinkDisabled
 		d = &Device{image: im, name: planned.Name, answered: im.since(now), nextExpiry: never}
 		if planned.Line != nil {
 			im.offline++
@@ -68,8 +70,8 @@ func (im *Image) adopt(d *Device, planned *plan.Device, now time.Time) *Device {
 		before.drop(d, Outcome{Result: point.Unanswered, Reason: "the device moved to another line"})
 	}
 	// Only a change of the key overrides what a client has set.
-	if planned.Enabled != wasEnabled {
-		d.enable(planned.Enabled, now)
+	if enabled := planned.Enabled && !heldOff; enabled != wasEnabled {
+		d.enable(enabled, now)
 	}
 	return d
 }

@@ -12,7 +12,7 @@ type JobID uint64
 // the highest Rank first, and among those the oldest.
 type Job struct {
 	ID      JobID
-	Request RequestID // 0 for a watchdog
+	Request RequestID // 0 for a watchdog, and for a setting that is read again after its verdict
 	Point   *Point
 	Rank    Rank
 }

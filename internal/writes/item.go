@@ -61,11 +61,21 @@ type attempt struct {
 func (it *item) device() *Device { return it.Point.device }
 func (it *item) ended() bool     { return it.state == finished }
 
-func (it *item) wake() (Time, bool) {
-	if it.state == retrying || it.state == pausing {
+func (it *item) wake(now Time) (Time, bool) {
+	switch {
+	case it.state == retrying || it.state == pausing:
 		return it.lookAt, true
+	case (it.state == ready || it.state == preparing) && now < it.pressedAt():
+		return it.pressedAt(), true
 	}
 	return it.deadline, it.state != onWire
+}
+
+// pressedAt is when a third of the item's write_timeout has passed. From then on it waits
+// for nothing that it can do without, so that it still leaves in time on a slow line.
+func (it *item) pressedAt() Time {
+	timeout := it.device().writeTimeout
+	return it.deadline - timeout + timeout/3
 }
 
 // try makes the item a new attempt.
@@ -133,13 +143,17 @@ func (m *Machine) step(it *item) {
 		if it.state == retrying && m.now >= it.lookAt {
 			it.state = ready
 		}
-		if it.state == ready && m.answerRepeat(it) {
+		pressed := m.now >= it.pressedAt()
+		if (it.state == ready || it.state == preparing && pressed) && m.answerRepeat(it) {
 			return
 		}
 		if obstacle := m.obstacle(it); obstacle.Failed() {
 			m.end(it, obstacle)
-		} else if it.state == ready && it.mayBegin() {
+		} else if it.state == ready && it.mayBegin(pressed) {
 			m.begin(it)
+		} else if it.state == preparing && pressed && it.isOnlyWitness(it.toRead[0]) {
+			m.withdraw(it)
+			m.readOn(it)
 		}
 	case looking, pausing:
 		m.keepLooking(it)
@@ -153,16 +167,19 @@ func (m *Machine) step(it *item) {
 
 // mayBegin reports whether the device is free for the item. It takes one write at a
 // time, and those of a client in order. A stop waits for nothing, and no other command
-// goes before it, nor is the device disabled (rule 4).
-func (it *item) mayBegin() bool {
+// goes before it, nor is the device disabled (rule 4). Disabling waits for the verdict on
+// a stop that has left only until it is pressed for time.
+func (it *item) mayBegin(pressed bool) bool {
 	d := it.device()
 	switch {
 	case it.urgent:
 		return true
 	case it.isBehind(func(e *item) bool { return e.request.client == it.request.client }):
 		return false
-	case d.stopping() && (it.Point.spec.Access == point.Command || it.Point.spec.Status && !it.value.Bool()):
+	case it.Point.spec.Access == point.Command && d.stopping():
 		return false
+	case it.Point.spec.Status && !it.value.Bool():
+		return !d.stopping() || pressed && d.stopsHaveLeft()
 	}
 	return d.active == nil || it.Point.spec.Status
 }
@@ -214,6 +231,9 @@ func (m *Machine) enable(it *item) {
 
 // readOn asks for the next read of a round, or goes on with what the round has brought.
 func (m *Machine) readOn(it *item) {
+	for it.state == preparing && m.now >= it.pressedAt() && len(it.toRead) > 0 && it.isOnlyWitness(it.toRead[0]) {
+		it.toRead, it.uncompared = it.toRead[1:], true
+	}
 	switch {
 	case len(it.toRead) > 0:
 		m.do(Read{m.newJob(it, it.toRead[0])})
@@ -229,11 +249,11 @@ func (m *Machine) newJob(it *item, p *Point) Job {
 	switch {
 	case it.urgent && it.state <= offered:
 		rank = Stopping
-	case it.job == 0:
+	case it.job == 0 && !it.endsBlock():
 		rank = Ordinary
 	}
 	m.lastJob++
-	it.job = m.lastJob
+	it.job, it.request.tookLine = m.lastJob, true
 	return Job{it.job, it.request.id, p, rank}
 }
 
@@ -265,7 +285,7 @@ func (it *item) canDoWithout(p *Point) bool {
 	if p == it.Point {
 		return !it.repeat && !it.Merges
 	}
-	return it.Point.mustArrive() && !slices.Contains(it.device().subjects(it.Point.spec.Requires), p)
+	return it.isOnlyWitness(p)
 }
 
 // decide sends the item, unless what has been read speaks against it.

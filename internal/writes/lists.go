@@ -71,6 +71,12 @@ func (it *item) leadsCommand(now Time) bool {
 	})
 }
 
+// endsBlock reports whether the item is a command whose block has used some of its write_timeout on the line.
+// It then need not wait for a poll as well.
+func (it *item) endsBlock() bool {
+	return it.request.form != List && it.request.tookLine && it.Point.spec.Access == point.Command && it.state <= offered
+}
+
 // turn is rule 12: an item of a list has its write_timeout from its turn. A block
 // has one for all, from its arrival.
 func (r *request) turn(now Time) Time {

@@ -8,6 +8,7 @@
 //	commands.go  rules 1 to 3    edges, arming, what a command reads as
 //	stops.go     rules 4 to 6    stops, and what they do to starts
 //	obey.go      rule 7          whether the instrument has obeyed
+//	doubts.go                    reading again what it has not been seen to take
 //	settings.go  rules 8 to 10   when a setting is sent
 //	repeats.go                   what a repeat is
 //	held.go                      when a setting that changes by itself is armed
@@ -29,6 +30,7 @@ type Machine struct {
 	devices  []*Device
 	requests []*request // unanswered, oldest first
 	working  []*item    // those whose turn has come, in that order
+	doubts   []*doubt   // one for each setting at most
 	moved    bool       // something has changed that may let another item go on
 	lastJob  JobID
 	actions  []Action
@@ -209,6 +211,7 @@ func (m *Machine) Reading(p *Point, s Sample) {
 func (m *Machine) Tick(now Time) {
 	m.now = now
 	m.fireWatchdogs()
+	m.reread()
 	m.advance(now)
 }
 
@@ -220,7 +223,10 @@ func (m *Machine) Wake() (at Time, wanted bool) {
 		}
 	}
 	for _, it := range m.working {
-		consider(it.wake())
+		consider(it.wake(m.now))
+	}
+	for _, d := range m.doubts {
+		consider(d.due, true)
 	}
 	for _, d := range m.devices {
 		consider(d.watchdog.due, d.watchdog.armed)

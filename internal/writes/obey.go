@@ -189,7 +189,7 @@ func (it *item) assess() (outcome Outcome, certain bool) {
 }
 
 // mustArrive reports whether the point is a command that is done only if it arrives. Of a start or a
-// stop it is enough that the instrument is in that state.
+// stop it is enough that the instrument has come to that state.
 func (p *Point) mustArrive() bool {
 	return p.spec.Access == point.Command && !p.spec.IsStart() && !p.halts()
 }
@@ -203,13 +203,22 @@ func (it *item) witnesses() []*Point {
 	return slices.DeleteFunc(it.device().subjects(it.Point.spec.Expect), func(p *Point) bool { return p.sample.Ignored })
 }
 
+// isOnlyWitness reports whether p is read before the item for no other reason.
+func (it *item) isOnlyWitness(p *Point) bool {
+	return it.Point.mustArrive() && !slices.Contains(it.device().subjects(it.Point.spec.Requires), p)
+}
+
 // leavesNoTrace reports whether the item's effect may be there already, as that of a new nought while zero is on.
+// A start goes by the last poll: it may do more than start, such as acknowledge an error.
 func (it *item) leavesNoTrace() bool {
 	spec := it.Point.spec
 	if spec.ChangesItself {
 		return it.value.Bool() && (!it.before.good() || spec.Same(it.before.Value, it.value))
 	}
 	unmet, known := it.device().firstUnmet(spec.Expect)
+	if spec.IsStart() {
+		return known && unmet == ""
+	}
 	return it.Point.mustArrive() && (it.uncompared || !known || unmet == "")
 }
 
@@ -229,6 +238,9 @@ func (it *item) assessSetting() (outcome Outcome, certain bool) {
 	case spec.Same(it.held, it.value):
 		return Outcome{Spent: true}, true
 	case rounds(spec, it.step, it.value, it.held):
+		if stayed && it.step == 0 { // rounding is only a guess
+			return Outcome{Spent: true, Reason: it.bothValues()}, false
+		}
 		return Outcome{Spent: true}, !stayed // it may yet show more digits
 	}
 	it.elsewhere = true
@@ -288,6 +300,7 @@ func (m *Machine) conclude(it *item, outcome Outcome) {
 		}
 		m.do(Show{p, p.sample})
 	}
+	m.doubt(it)
 	if outcome.Spent && len(p.spec.Affects) > 0 && d.reachable() {
 		it.state, it.outcome, it.deadline = refreshing, outcome, m.now+d.writeTimeout
 		m.do(Refresh{m.newJob(it, p), it.actedAt})

@@ -20,6 +20,7 @@ type request struct {
 	arrived    Time
 	admitted   Time
 	gone       bool
+	tookLine   bool          // one of its items has had a job
 	stoodStill time.Duration // the longest that the program has, since it came
 	items      []*item
 	rows       [][]*item // what is left of the items; those of one row go one after the other

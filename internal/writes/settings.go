@@ -82,7 +82,7 @@ func (m *Machine) answerRepeat(it *item) bool {
 		m.end(it, Outcome{Unchanged: true})
 		return true
 	}
-	if !it.repeat || !d.reachable() || p.retired || d.active != nil && d.active.Point == p ||
+	if !it.repeat || !d.reachable() || p.retired || d.active != nil && d.active != it && d.active.Point == p ||
 		it.isBehind(func(e *item) bool { return e.Point == p && e.request.client == it.request.client }) {
 		return false
 	}

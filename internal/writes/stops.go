@@ -108,6 +108,11 @@ func (d *Device) stopping() bool {
 	return slices.ContainsFunc(d.unfinished, func(it *item) bool { return it.urgent })
 }
 
+// stopsHaveLeft reports whether all stops that are under way have been on the wire.
+func (d *Device) stopsHaveLeft() bool {
+	return !slices.ContainsFunc(d.unfinished, func(it *item) bool { return it.urgent && it.state <= onWire })
+}
+
 // stopsWhatItStarts is rule 6: a request that has a stop at 1 starts nothing on that device.
 func (r *request) stopsWhatItStarts(it *item) bool {
 	return it.state == queued && it.Point.spec.IsStart() && slices.ContainsFunc(r.items, func(other *item) bool {

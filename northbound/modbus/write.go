@@ -83,7 +83,7 @@ func (b *block) translate(t *table) ([]image.Item, exception) {
 		return b.refuseAll(entries, point.NotWritable, "not sent: nothing is mapped where the same request reads")
 	}
 	items, contents := make([]image.Item, 0, len(entries)), b.contents()
-	for _, e := range inSendingOrder(entries) {
+	for _, e := range b.inSendingOrder(entries) {
 		for _, d := range e.watchdogs {
 			d.FeedWatchdog()
 		}
@@ -96,17 +96,19 @@ func (b *block) translate(t *table) ([]image.Item, exception) {
 
 // inSendingOrder is the order of the addresses, except that a start in block 2 follows the settings
 // there: a PLC cannot put them first, and the start must not run on those from before.
-func inSendingOrder(entries []*entry) []*entry {
-	var rest, starts []*entry
+// It does not follow one that is not valid in the instrument's state, such as another mode's.
+func (b *block) inSendingOrder(entries []*entry) []*entry {
+	var rest, last []*entry
 	for i, e := range entries {
 		isSetting := func(later *entry) bool { return later.InBlock2 && later.Device == e.Device && later.latch == nil }
-		if e.InBlock2 && e.Point.IsStart() && slices.ContainsFunc(entries[i:], isSetting) {
-			starts = append(starts, e)
+		isDormant := last != nil && isSetting(e) && e.cell != nil && b.server.image.Get(e.cell).Quality == point.InvalidState
+		if isDormant || e.InBlock2 && e.Point.IsStart() && slices.ContainsFunc(entries[i:], isSetting) {
+			last = append(last, e)
 		} else {
 			rest = append(rest, e)
 		}
 	}
-	return append(rest, starts...)
+	return append(rest, last...)
 }
 
 // refuseAll turns a request down whole. The rules still see its items, so that a 1
