@@ -40,7 +40,15 @@ func (pr *profile) readAlarms(all *conf.Table) {
 			all.Errorf(key, "every device has an alarm named %s; rename this one", notAnsweringName)
 			t.Skip()
 		default:
-			if a := pr.readAlarm(readName(all, key), t); a != nil {
+			var a *plan.Alarm
+			read := func() { a = pr.readAlarm(readName(all, key), t) }
+			if !pr.inherits(all, key) {
+				read()
+			} else if !pr.report.Try(read) {
+				leaveOut(all, key, "alarm."+key, t.Text("point", ""))
+				a = nil
+			}
+			if a != nil {
 				pr.Alarms = append(pr.Alarms, a)
 			} else {
 				t.Skip()
@@ -61,7 +69,7 @@ func (pr *profile) readAlarm(name string, t *conf.Table) *plan.Alarm {
 	}
 	a := &plan.Alarm{Name: name, Kind: plan.Reported, Point: p.Name, Text: cmp.Or(p.Description, name)}
 	readAlarmKeys(a, t, plan.SeverityFault)
-	readCause(a, p, t)
+	pr.readCause(a, p, t)
 
 	code := p
 	if t.Has("code") {
@@ -72,7 +80,7 @@ func (pr *profile) readAlarm(name string, t *conf.Table) *plan.Alarm {
 		return a
 	}
 	if t.Has("code") || t.Has("codes") || code.Type != point.Bool && a.Bits == 0 && len(a.Is) != 1 {
-		a.Code, a.Hex, a.Codes = code.Name, t.Bool("hex", false), readCodes(code, t.Table("codes"))
+		a.Code, a.Hex, a.Codes = code.Name, t.Bool("hex", false), pr.readCodes(code, t.Table("codes"))
 	}
 	return a
 }
@@ -95,14 +103,19 @@ func (x *index) has(name string) bool {
 }
 
 // readCause reads which values of p raise the alarm: by default, any but 0 or empty text.
-func readCause(a *plan.Alarm, p *point.Point, t *conf.Table) {
+func (pr *profile) readCause(a *plan.Alarm, p *point.Point, t *conf.Table) {
 	given := slices.DeleteFunc([]string{"is", "is_not", "bits", "starts_with"}, func(key string) bool { return !t.Has(key) })
 	for _, key := range given[min(1, len(given)):] {
 		t.Errorf(key, "%s has both %s and %s; keep one, or make two alarms", a.Name, given[0], key)
 	}
 	switch key := cmp.Or(given...); key {
 	case "is", "is_not":
-		c, _ := plan.ReadCondition(t, key, p)
+		var c point.Condition
+		if !pr.inherits(t, key) {
+			c, _ = plan.ReadCondition(t, key, p)
+		} else if c.Values = pr.followAll(t, key, p); c.Values == nil {
+			t.Errorf(key, "%s has none of these values; give the alarm anew", p.Name)
+		}
 		if a.Is = c.Values; key == "is_not" {
 			a.Is, a.IsNot = nil, c.Values
 		}
@@ -130,9 +143,16 @@ func readCause(a *plan.Alarm, p *point.Point, t *conf.Table) {
 	}
 }
 
-func readCodes(code *point.Point, t *conf.Table) map[string]string {
+func (pr *profile) readCodes(code *point.Point, t *conf.Table) map[string]string {
 	codes := map[string]string{}
 	for _, key := range t.Keys() {
+		if pr.inherits(t, key) && code.Enum != nil {
+			text := readAlarmText(t, key, "")
+			for _, v := range pr.follow(t, key, code, key) {
+				codes[v.String()] = text
+			}
+			continue
+		}
 		v, err := code.Parse(key)
 		fitted, fits := v.Fit(code.Type)
 		if err != nil || !fits {

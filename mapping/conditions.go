@@ -20,14 +20,47 @@ func (x *index) askable(name string) *point.Point {
 func (pr *profile) readConditions(t *conf.Table) (all []point.Condition) {
 	defer t.Skip() // each key is a point's name
 	for _, name := range t.Keys() {
-		if pr.isGone(t, name, name) || t.Kind(name) == conf.KindList && len(t.Texts(name)) == 0 {
-			continue
-		}
-		if c, ok := plan.ReadCondition(t, name, pr.known.askable(name)); ok {
-			all = append(all, c)
+		all = append(all, pr.readCondition(t, name)...)
+	}
+	return all
+}
+
+// readSigns is readConditions for those that only look at the instrument: valid_when, expect and undone_when.
+// An inherited one follows what the profile has made of its point. It has no values if those are lost, and never holds.
+func (pr *profile) readSigns(parent *conf.Table, key string) (all []point.Condition) {
+	t := parent.Table(key)
+	defer t.Skip()
+	for _, name := range t.Keys() {
+		switch p := pr.known.askable(name); {
+		case !pr.inherits(t, name) || pr.isVoid(t, name):
+			all = append(all, pr.readCondition(t, name)...)
+		case p == nil:
+			leaveOut(t, name, key+"."+name, name)
+		default:
+			c := point.Condition{Point: p, Values: pr.followAll(t, name, p)}
+			if all = append(all, c); c.Values == nil {
+				t.Warnf(name, "in the extending profile %s has none of these values, so this condition never holds; give it anew there", name)
+			}
 		}
 	}
 	return all
+}
+
+func (pr *profile) readCondition(t *conf.Table, name string) []point.Condition {
+	if !pr.isVoid(t, name) {
+		if c, ok := plan.ReadCondition(t, name, pr.known.askable(name)); ok {
+			return []point.Condition{c}
+		}
+	}
+	return nil
+}
+
+func (pr *profile) isVoid(t *conf.Table, name string) bool {
+	return isTakenBack(t, name) || pr.isGone(t, name, name)
+}
+
+func isTakenBack(t *conf.Table, name string) bool {
+	return t.Kind(name) == conf.KindList && len(t.Texts(name)) == 0
 }
 
 // isGone reports whether the key names a point that the protocol has removed, or

@@ -12,7 +12,8 @@ import (
 )
 
 // readExamples reads the [example.NAME] tables of a profile that has its points.
-func readExamples(profile *plan.Profile, tables *conf.Table) []plan.Example {
+// An inherited one that does not fit them is left out.
+func (pr *profile) readExamples(tables *conf.Table) []plan.Example {
 	var examples []plan.Example
 	for _, name := range tables.Keys() {
 		if tables.Dropped(name) {
@@ -22,26 +23,38 @@ func readExamples(profile *plan.Profile, tables *conf.Table) []plan.Example {
 		if t == nil {
 			continue
 		}
-		e := plan.Example{Name: name, Source: t.Where("exchange"), HasAddress: t.Has("address"), Code: -1,
-			Address: t.Station("address", 0, 0, math.MaxUint64), Connect: t.Bool("connect", false)}
-		if t.Kind("refused") == conf.KindInt {
-			e.Refused, e.Code = true, int(t.Int("refused", 0, 0, math.MaxInt32))
-		} else {
-			e.Refused = t.Bool("refused", false)
+		var e plan.Example
+		read := func() { e = readExample(pr.Profile, name, t) }
+		if !pr.inherits(tables, name) {
+			read()
+		} else if !pr.report.Try(read) {
+			t.Skip()
+			continue
 		}
-		device := t.Table("device")
-		for _, key := range device.Keys() {
-			text := scalarText(device, key)
-			if device.Kind(key) == conf.KindText {
-				text = strconv.Quote(text)
-			}
-			e.Device = append(e.Device, strconv.Quote(key)+" = "+text)
-		}
-		e.Steps = readSteps(t)
-		readMeaning(&e, profile, t)
 		examples = append(examples, e)
 	}
 	return examples
+}
+
+func readExample(profile *plan.Profile, name string, t *conf.Table) plan.Example {
+	e := plan.Example{Name: name, Source: t.Where("exchange"), HasAddress: t.Has("address"), Code: -1,
+		Address: t.Station("address", 0, 0, math.MaxUint64), Connect: t.Bool("connect", false)}
+	if t.Kind("refused") == conf.KindInt {
+		e.Refused, e.Code = true, int(t.Int("refused", 0, 0, math.MaxInt32))
+	} else {
+		e.Refused = t.Bool("refused", false)
+	}
+	device := t.Table("device")
+	for _, key := range device.Keys() {
+		text := scalarText(device, key)
+		if device.Kind(key) == conf.KindText {
+			text = strconv.Quote(text)
+		}
+		e.Device = append(e.Device, strconv.Quote(key)+" = "+text)
+	}
+	e.Steps = readSteps(t)
+	readMeaning(&e, profile, t)
+	return e
 }
 
 func scalarText(t *conf.Table, key string) string {

@@ -123,6 +123,9 @@ func (lib *library) open(o origin, digest hash.Hash, extending []string) (*conf.
 		}
 		return len(points.Keys()) <= maxPoints
 	})
+	if o.builtIn && root != nil {
+		root.MarkBuiltIn(o.name)
+	}
 	if !root.Has("extends") {
 		return root, nil
 	}
@@ -140,7 +143,7 @@ func (lib *library) open(o origin, digest hash.Hash, extending []string) (*conf.
 				root.Errorf("inherit", `the profile that is extended has no %q; name its keys, such as "serial" or "point.start"`, path)
 			}
 		}
-		yield(base, definedIn(root.Table("point")))
+		yield(base, definedIn(root, base))
 		root.Inherit(base)
 		base = root
 	}

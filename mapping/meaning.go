@@ -45,6 +45,11 @@ func (pr *profile) addCopies(declared []*point.Point, tables []*conf.Table) {
 			continue
 		}
 		t, original := tables[i], originals.askable(p.SameAs)
+		if lost := pr.lostSource(p, t, originals); lost != "" {
+			leaveOut(t, "same_as", p.Name, lost)
+			t.Skip()
+			continue
+		}
 		if original == nil {
 			t.Errorf("same_as", "same_as must name a point that the instrument is asked for, without side effect; %q is none", p.SameAs)
 			t.Skip()
@@ -69,6 +74,24 @@ func (pr *profile) addCopies(declared []*point.Point, tables []*conf.Table) {
 	pr.Points = all
 }
 
+// lostSource names a point that an inherited copy is made of, and that the profile does not let it ask for.
+// Such a copy exists for its conditions, so it must not be served without one of them.
+func (pr *profile) lostSource(p *point.Point, t *conf.Table, originals *index) string {
+	if !pr.inherits(t, "same_as") {
+		return ""
+	}
+	if originals.askable(p.SameAs) == nil {
+		return p.SameAs
+	}
+	conditions := t.Table("valid_when")
+	for _, name := range conditions.Keys() {
+		if pr.inherits(conditions, name) && !isTakenBack(conditions, name) && pr.declared.askable(name) == nil {
+			return name
+		}
+	}
+	return ""
+}
+
 // resolveMeanings completes the points, once the protocol has. tables has each one's keys.
 func (pr *profile) resolveMeanings(root *conf.Table, tables map[*point.Point]*conf.Table) {
 	if root.Kind("identity") == conf.KindTable { // any other belongs to the protocol
@@ -88,7 +111,7 @@ func (pr *profile) resolveMeanings(root *conf.Table, tables map[*point.Point]*co
 
 // resolveMeaning checks the names, and reads the keys that need the other points.
 func (pr *profile) resolveMeaning(p *point.Point, t *conf.Table) {
-	p.ValidWhen = pr.readConditions(t.Table("valid_when"))
+	p.ValidWhen = pr.readSigns(t, "valid_when")
 	if p.QualityFrom != "" && pr.isGone(t, "quality_from", p.QualityFrom) {
 		p.QualityFrom = ""
 	}
@@ -98,7 +121,11 @@ func (pr *profile) resolveMeaning(p *point.Point, t *conf.Table) {
 		}
 		source := pr.known.askable(*name)
 		if source == nil || source.Count > 0 || source.Type == point.String || source.Type.IsFloat() {
-			t.Errorf(key, "%s must name a point of this profile with one whole number, which can be read without side effect; %q is none", key, *name)
+			if key == "quality_from" && pr.inherits(t, key) {
+				leaveOut(t, key, key, *name)
+			} else {
+				t.Errorf(key, "%s must name a point of this profile with one whole number, which can be read without side effect; %q is none", key, *name)
+			}
 			*name = ""
 			return
 		}
@@ -110,10 +137,15 @@ func (pr *profile) resolveMeaning(p *point.Point, t *conf.Table) {
 		}
 	}
 	whole("quality_from", &p.QualityFrom)
+	pr.followQualities(p, t)
 	whole("decimals_from", &p.DecimalsFrom)
 	whole("exponent_from", &p.ExponentFrom)
 	for _, key := range []string{"valid_when", "quality_from"} {
-		if t.Has(key) && !p.Access.Readable() {
+		switch {
+		case !t.Has(key) || p.Access.Readable():
+		case pr.inherits(t, key):
+			p.ValidWhen, p.QualityFrom = nil, ""
+		default:
 			t.Errorf(key, "%s is about readings, and %s cannot be read; for a condition on a write, use requires", key, p.Name)
 		}
 	}

@@ -1,6 +1,7 @@
 package mapping
 
 import (
+	"slices"
 	"time"
 
 	"instrument-bridge/internal/model/conf"
@@ -28,9 +29,9 @@ func readSettle(t *conf.Table, fallback time.Duration) time.Duration {
 func (pr *profile) readObedience(p *point.Point, t, root *conf.Table) {
 	p.Obedience = point.Obedience{
 		Requires:      pr.readConditions(t.Table("requires")),
-		Expect:        pr.readConditions(t.Table("expect")),
+		Expect:        slices.DeleteFunc(pr.readSigns(t, "expect"), func(c point.Condition) bool { return c.Values == nil }),
 		Unless:        pr.readConditions(t.Table("unless")),
-		UndoneWhen:    pr.readConditions(t.Table("undone_when")),
+		UndoneWhen:    pr.readSigns(t, "undone_when"),
 		Verify:        t.Bool("verify", root.Bool("verify", p.Verify)),
 		Settle:        readSettle(t, readSettle(root, defaultSettle)),
 		Advice:        t.Text("advice", ""),
@@ -39,18 +40,28 @@ func (pr *profile) readObedience(p *point.Point, t, root *conf.Table) {
 	if t.Failed("access") {
 		return
 	}
+	// What is inherited goes quietly when the profile changes the access that it is about.
+	isOwn := func(key string) bool { return t.Has(key) && !pr.inherits(t, key) }
+	if p.Access != point.Command {
+		p.UndoneWhen = nil
+	}
+	if p.Access != point.Command && t.Has("expect") && pr.inherits(t, "expect") && !pr.inherits(t, "access") {
+		p.Expect = nil
+	}
+	isSetting := p.Access == point.ReadWrite || p.Access == point.WriteOnly
+	p.ChangesItself = p.ChangesItself && (isSetting || isOwn("changes_itself"))
 	for _, key := range []string{"requires", "expect", "settle"} {
-		if t.Has(key) && !p.Access.Writable() {
+		if isOwn(key) && !p.Access.Writable() {
 			t.Errorf(key, "%s is about writes, and %s is read-only; remove it, or set access", key, p.Name)
 		}
 	}
 	if t.Has("unless") && !t.Has("expect") {
 		t.Errorf("unless", "unless is an exception to expect; add that, or remove it")
 	}
-	if t.Has("undone_when") && p.Access != point.Command {
+	if isOwn("undone_when") && p.Access != point.Command {
 		t.Errorf("undone_when", `undone_when is about stops, and %s is no command; remove it, or set access = "command"`, p.Name)
 	}
-	if p.ChangesItself && p.Access != point.ReadWrite && p.Access != point.WriteOnly {
+	if p.ChangesItself && !isSetting {
 		t.Errorf("changes_itself", `changes_itself is about settings, and %s is none; remove it, or set access = "rw"`, p.Name)
 	}
 }

@@ -16,10 +16,16 @@ type profile struct {
 	*plan.Profile
 	yields []string
 	known  *index // the status points, then the profile's
-	// While it is compiled: the points before the protocol has removed any, and [point].
-	declared    *index
-	pointTables *conf.Table
-	blocks      [2]block
+	*sources
+	blocks [2]block
+}
+
+// sources are kept only while a profile is compiled, as they would keep every parsed file.
+type sources struct {
+	declared                *index // the points before the protocol has removed any
+	pointTables, enumTables *conf.Table
+	originals               map[string]*conf.Table // the built-in profiles under a user's; nil for a built-in one
+	report                  *conf.Report
 }
 
 func defaultSerial() plan.Serial {
@@ -67,7 +73,11 @@ func (lib *library) compile(p *plan.Profile, root *conf.Table) *profile {
 		return nil
 	}
 	p.Protocol = names[protocol]
-	compiled := &profile{Profile: p, yields: root.Texts("yields"), known: indexOf(p), pointTables: root.Table("point")}
+	compiled := &profile{Profile: p, yields: root.Texts("yields"), known: indexOf(p),
+		sources: &sources{pointTables: root.Table("point"), enumTables: root.Table("enum"), report: lib.report}}
+	if root.BuiltIn("") == "" {
+		compiled.originals = map[string]*conf.Table{}
+	}
 	for i, t := range tables {
 		compiled.resolveNames(p.Points[i], t, lib.report)
 	}
@@ -93,9 +103,9 @@ func (lib *library) compile(p *plan.Profile, root *conf.Table) *profile {
 	compiled.readAlarms(root.Table("alarm"))
 	p.Glossary = readGlossary(p, root)
 	p.Assumptions = compiled.readAssumptions(root)
-	p.Examples = readExamples(p, root.Table("example"))
+	p.Examples = compiled.readExamples(root.Table("example"))
 	compiled.readBlocks(root, declared, lib.report)
-	compiled.declared, compiled.pointTables = nil, nil // they would keep every parsed file
+	compiled.sources = nil
 	return compiled
 }
 

@@ -29,13 +29,20 @@ func yieldTo(taken []string, root *conf.Table, digest hash.Hash) {
 	digest.Write([]byte(strings.Join(taken, "\n")))
 }
 
-// definedIn says which names the table of a profile's points gives a whole definition.
-func definedIn(points *conf.Table) func(name string) bool {
+// definedIn says which names a profile gives a whole definition, as a point or an example of its own.
+func definedIn(root, base *conf.Table) func(name string) bool {
 	return func(name string) bool {
+		if examples := root.Table("example"); examples.Kind(name) == conf.KindTable && examples.Table(name).Has("exchange") && base.Table("example").Has(name) {
+			return true
+		}
+		points, inherited := root.Table("point"), base.Table("point")
 		if points.Kind(name) != conf.KindTable {
 			return false
 		}
 		t := points.Table(name)
+		if inherited.Kind(name) == conf.KindTable && inherited.Table(name).Has("same_as") { // which asks nothing itself
+			return t.Has("command") || t.Has("read") || t.Has("write") || t.Has("ascii")
+		}
 		return t.Has("command") && (t.Has("type") || t.Has("access") || t.Has("enum"))
 	}
 }

@@ -36,7 +36,7 @@ func (d *dialect) addressOf(p *point.Point) (address, error) {
 	return parseAddress(p.Command)
 }
 
-func compile(profile *plan.Profile, _ *conf.Table, tables []*conf.Table) plan.Dialect {
+func compile(profile *plan.Profile, root *conf.Table, tables []*conf.Table) plan.Dialect {
 	d := &dialect{types: map[int]dataType{statusWord: {kind: unsigned, size: 2}}, records: map[int][]field{},
 		points: map[address]*point.Point{}, watch: map[address]zqj.Watch{}, parsed: map[string]address{}}
 	tableOf := map[address]*conf.Table{}
@@ -47,11 +47,21 @@ func compile(profile *plan.Profile, _ *conf.Table, tables []*conf.Table) plan.Di
 			tableOf[a] = tables[i]
 		}
 	}
-	for _, a := range d.order {
-		if err := d.complete(d.points[a], a); err != nil {
-			tableOf[a].Errorf("command", "%s: %v", d.points[a].Name, err)
+	d.order = slices.DeleteFunc(d.order, func(a address) bool {
+		p, t := d.points[a], tableOf[a]
+		err := d.complete(p, a)
+		// A built-in command such as zero_on goes with the setting that a user's profile takes from under it.
+		if err != nil && a.fixed != absent && t.BuiltIn("") != "" && root.BuiltIn("") == "" {
+			t.Warnf("command", "%v; the point is left out", fmt.Errorf("%s: %w", p.Name, err))
+			profile.Points = slices.DeleteFunc(slices.Clone(profile.Points), func(other *point.Point) bool { return other == p })
+			delete(d.points, a)
+			return true
 		}
-	}
+		if err != nil {
+			t.Errorf("command", "%s: %v", p.Name, err)
+		}
+		return false
+	})
 	return d
 }
 

@@ -68,7 +68,6 @@ func compile(profile *plan.Profile, root *conf.Table, tables []*conf.Table) plan
 		named[conf.Fold(name)] = readWords(root.Table("words").Table(name))
 	}
 	d := &dialect{}
-	var kept []*point.Point
 	tableOf := map[*row]*conf.Table{}
 	for i, p := range profile.Points {
 		t := tables[i]
@@ -80,16 +79,15 @@ func compile(profile *plan.Profile, root *conf.Table, tables []*conf.Table) plan
 		}
 		r := readRow(p, t, named)
 		r.watch, tableOf[r] = watch, t
-		kept, d.rows = append(kept, p), append(d.rows, r)
+		d.rows = append(d.rows, r)
 	}
-	profile.Points = kept
+	d.rows = slices.DeleteFunc(slices.Clone(d.rows), func(r *row) bool { return d.failsTest(r, tableOf[r], root) })
+	profile.Points = nil
 	for _, r := range d.rows {
+		profile.Points = append(profile.Points, r.original)
 		r.original.Affects = slices.DeleteFunc(r.original.Affects, func(name string) bool { return name != "*" && d.named(name) == nil })
 		if other := d.named(r.onlyIf); r.onlyIf != "" && (other == nil || other.onlyIf != "" || other.original.Access != point.ReadWrite) {
 			tableOf[r].Errorf("only_if", "%s is not a setting of this profile that can always be read", r.onlyIf)
-		}
-		if r.test != nil {
-			d.checkTest(r, tableOf[r])
 		}
 	}
 	return d

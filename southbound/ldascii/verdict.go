@@ -1,6 +1,7 @@
 package ldascii
 
 import (
+	"fmt"
 	"math"
 
 	"instrument-bridge/internal/model/conf"
@@ -34,21 +35,43 @@ func (t *test) of(v point.Value) point.Value {
 	return point.OfBool(v.Float() >= t.low && v.Float() <= t.high)
 }
 
-// checkTest reports whether the profile has what the row's test needs.
-func (d *dialect) checkTest(r *row, t *conf.Table) {
+// checkTest says what the profile lacks for the row's test, if anything.
+func (d *dialect) checkTest(r *row) error {
 	subject := d.subjectOf(r)
 	if subject == nil || r.original.Type != point.Bool || r.original.Access != point.ReadOnly {
-		t.Errorf("ascii", "%s: is and above make a read-only bool of a number that another point reads with the same command", r.original.Name)
-		return
+		return fmt.Errorf("%s: is and above make a read-only bool of a number that another point reads with the same command", r.original.Name)
 	}
 	if r.test.above == "" {
-		return
+		return nil
 	}
 	limit := d.named(r.test.above)
 	if limit == nil || !limit.original.Access.Readable() || limit.original.SideEffect || limit.onlyIf != "" ||
 		point.QuantityOf(limit.original.Unit) == point.Other || d.named(subject.original.UnitFrom) == nil {
-		t.Errorf("above", "%s: above names a threshold that can always be read, for a reading in the panel's unit", r.original.Name)
+		return fmt.Errorf("%s: above names a threshold that can always be read, for a reading in the panel's unit", r.original.Name)
 	}
+	return nil
+}
+
+// failsTest reports a row whose test cannot be made, and whether it is to be left out: a
+// user's profile may have changed what a built-in test rests on.
+func (d *dialect) failsTest(r *row, t, root *conf.Table) bool {
+	if r.test == nil {
+		return false
+	}
+	key := "above"
+	if t.Has("is") {
+		key = "is"
+	}
+	err := d.checkTest(r)
+	if err != nil && t.BuiltIn(key) != "" && root.BuiltIn("") == "" {
+		t.Warnf(key, "%v; the point is left out", err)
+		t.Skip()
+		return true
+	}
+	if err != nil {
+		t.Errorf(key, "%v", err)
+	}
+	return false
 }
 
 // subjectOf is the row whose value r tests.

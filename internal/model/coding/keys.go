@@ -158,6 +158,7 @@ func parseNumber(text string) point.Value {
 }
 
 func readWords(t *conf.Table, spell Spelling) (words []Word) {
+	builtIn := map[string]bool{}
 	for _, key := range t.Keys() {
 		number, ok := conf.ParseInt(key)
 		if !ok {
@@ -165,10 +166,19 @@ func readWords(t *conf.Table, spell Spelling) (words []Word) {
 			continue
 		}
 		for _, text := range Texts(t, key, spell) {
-			if slices.ContainsFunc(words, func(w Word) bool { return bytes.Equal(w.Text, text) }) {
+			// A user's profile keeps its own number for a word that the built-in one under it has too.
+			isBuiltIn := t.BuiltIn(key) != ""
+			switch i := slices.IndexFunc(words, func(w Word) bool { return bytes.Equal(w.Text, text) }); {
+			case i < 0:
+				words = append(words, Word{number, text})
+			case builtIn[string(text)] == isBuiltIn:
 				t.Errorf(key, "the word %s stands twice; give it one number", notation.Show(text))
+			case isBuiltIn:
+				continue
+			default:
+				words[i].Number = number
 			}
-			words = append(words, Word{number, text})
+			builtIn[string(text)] = isBuiltIn
 		}
 	}
 	return words

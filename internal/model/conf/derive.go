@@ -108,6 +108,12 @@ func (n *node) size() int {
 // File is the file in Where(key). After Inherit it tells a table's own keys from those of its base.
 func (t *Table) File(key string) string { return t.place(key).file.name }
 
+// MarkBuiltIn says that the table's file is the built-in profile of that name.
+func (t *Table) MarkBuiltIn(name string) { t.node.file.builtIn = name }
+
+// BuiltIn names the built-in profile that the key stands in; empty if it is a user's.
+func (t *Table) BuiltIn(key string) string { return t.place(key).file.builtIn }
+
 // Rename gives a name another spelling throughout the table: as a key, and as a text
 // under one of the referring keys.
 func (t *Table) Rename(from, to string, referring []string) {

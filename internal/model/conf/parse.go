@@ -37,8 +37,9 @@ func withoutPath(err error) error {
 
 // source is the file that a key came from.
 type source struct {
-	name   string
-	report *Report
+	name    string
+	builtIn string // the name of the built-in profile that it is; empty for a user's file
+	report  *Report
 }
 
 // Parse returns a file's root table, or nil if its structure cannot be made out.
@@ -63,7 +64,7 @@ func (r *Report) parse(file string, data []byte, admit func(root *Table) bool, p
 		r.errorf(file, 0, "this is not a text file; save it as plain text in UTF-8")
 		return nil
 	}
-	s := outline(&source{file, r}, text, places)
+	s := outline(&source{name: file, report: r}, text, places)
 	if guess != "" && s.foreignLine > 0 {
 		r.add(Problem{file, s.foreignLine, "the file is not UTF-8, and was read as " + guess + ", which may garble its text; save it as UTF-8", true})
 	}

@@ -10,7 +10,7 @@ import (
 // ReadCondition reads one key of a table such as { trigger = "bus", state = ["off", "paused"] }.
 // p is the point of that name, or nil if the bridge may not read one whenever it needs to.
 func ReadCondition(t *conf.Table, name string, p *point.Point) (c point.Condition, ok bool) {
-	texts := valueTexts(t, name)
+	texts := ValueTexts(t, name)
 	if p == nil || len(texts) == 0 {
 		t.Errorf(name, "%s must be a point of this profile that can be read without side effect, with its value", name)
 		return c, false
@@ -29,7 +29,8 @@ func ReadCondition(t *conf.Table, name string, p *point.Point) (c point.Conditio
 	return c, true
 }
 
-func valueTexts(t *conf.Table, key string) []string {
+// ValueTexts are the values of one key of such a table, as they were written.
+func ValueTexts(t *conf.Table, key string) []string {
 	switch t.Kind(key) {
 	case conf.KindBool:
 		return []string{strconv.FormatBool(t.Bool(key, false))}

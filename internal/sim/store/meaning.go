@@ -14,7 +14,7 @@ import (
 // good; no value if none does.
 func Measuring(profile *plan.Profile, p *point.Point) point.Value {
 	for _, other := range profile.Points {
-		if i := slices.IndexFunc(other.ValidWhen, func(c point.Condition) bool { return c.Point.Name == p.Name }); i >= 0 {
+		if i := slices.IndexFunc(other.ValidWhen, func(c point.Condition) bool { return c.Point.Name == p.Name && c.Values != nil }); i >= 0 {
 			return other.ValidWhen[i].Values[0]
 		}
 		switch p.Name {
