@@ -2,6 +2,7 @@ package search
 
 import (
 	"slices"
+	"time"
 
 	"instrument-bridge/internal/model/point"
 	"instrument-bridge/internal/writes"
@@ -30,7 +31,17 @@ func (w *world) judgeCommandSend(it *item) {
 		w.fail(stopFirst, "start goes out for a request that has stop at 1")
 	case it.tag == start && w.profile.proved && w.pump.holds[remote] == 0 && w.touchedAt[remote] < r.arrived:
 		w.fail(ownEdge, "start goes out although what it requires does not hold")
+	case w.lacksSetPoint(it):
+		w.fail(inOrder, "%v goes out on a speed of %v, which is not that of its request", it.tag, w.pump.holds[speed])
 	}
+}
+
+// lacksSetPoint reports whether the pump does not hold the speed that lies before a command in its
+// request, although there was time to find that out.
+func (w *world) lacksSetPoint(it *item) bool {
+	r := it.request
+	return it.tag != fanStart && !r.troubled && !r.crowded && w.now > w.unsettledTil && w.now-r.arrived < writeTimeout/3 &&
+		slices.ContainsFunc(r.items[:it.index], func(x item) bool { return x.tag == speed && !x.satisfiedBy(w.pump.holds[speed]) })
 }
 
 func (r *request) holdsStop() bool { return slices.Contains(r.message, write{stop, 1}) }
@@ -49,11 +60,11 @@ func (w *world) judgeStopSend(it *item) {
 	}
 }
 
-// noteRunning is for when the operator has started the pump. Nobody can tell
-// that from the effect of a start that is being confirmed.
-func (w *world) noteRunning() {
-	if it := w.lastSend[start]; it != nil && !it.ended {
-		it.obeyed, w.everObeyed[start] = true, true
+// noteEffect is for when the operator has done what a command is expected to. Nobody can tell
+// that from the effect of one that is being confirmed.
+func (w *world) noteEffect(command tag) {
+	if it := w.lastSend[command]; it != nil && !it.ended {
+		it.obeyed, w.everObeyed[command] = true, true
 	}
 }
 
@@ -110,22 +121,26 @@ func (w *world) judgeCommandAnswer(it *item) {
 		w.fail(sameVerdict, "the edge of %v got %q, and the held 1 gets %q", it.tag, first.result, it.result)
 	case it != first && first.ended && first.sent && first.result != it.result && it.hasNoExcuse() && !barred:
 		w.fail(sameVerdict, "the edge of %v got %q, and the held 1 gets %q", it.tag, first.result, it.result)
-	case it.edge == yes && it.hasNoExcuse() && !barred && !it.cancelled && !succeeded(it.result) && !run.raisedOnOther:
+	case it.edge == yes && it.hasNoExcuse() && !barred && !it.cancelled && !succeeded(it.result) && (!run.raisedOnOther || run.lowLongAfter):
 		w.fail(willing, "the edge of %v gets %q for no reason", it.tag, it.result)
 	}
 	w.judgeReadsAfter(it)
 }
 
 // sharesEdge reports whether the other client had raised the command, with
-// success, and still held it: two PLCs that raise a command fire it once.
+// success, just before and still held it: two PLCs that raise a command together fire it once.
 func (w *world) sharesEdge(it *item) bool {
 	if it.run.shared {
 		return true
 	}
 	last := w.lastSend[it.tag]
-	it.run.shared = it.run.raisedOnOther && last != nil && last.obeyed && (it.tag != start || w.lastStopDone < last.moment || w.lastStopDone > it.run.first.request.moment)
+	it.run.shared = it.run.raisedOnOther && last != nil && last.obeyed && !last.endedLongBefore(it.run.first.request.arrived) &&
+		(it.tag != start || w.lastStopDone < last.moment || w.lastStopDone > it.run.first.request.moment)
 	return it.run.shared
 }
+
+// endedLongBefore reports whether more than 2 s lie between the item's answer and a time.
+func (it *item) endedLongBefore(t time.Duration) bool { return it.ended && t > it.answeredAt+2*second }
 
 func (w *world) judgeStopAnswer(it *item) {
 	r, run := it.request, it.run

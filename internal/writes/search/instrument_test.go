@@ -70,6 +70,7 @@ var (
 // A profile is one way to describe the pump.
 type profile struct {
 	proved bool // start requires remote, and start and stop expect running to follow
+	signed bool // instead, running only shows that a stop is undone, and reset expects remote
 	locked bool // start and speed are locked
 }
 
@@ -126,6 +127,10 @@ func (f profile) describe(t tag) *point.Point {
 		p.Requires, p.Expect = is(remote, true), is(running, true)
 	case f.proved && t == stop:
 		p.Expect = is(running, false)
+	case f.signed && t == stop:
+		p.UndoneWhen = is(running, true)
+	case f.signed && t == reset:
+		p.Expect = is(remote, true)
 	}
 	return p
 }
@@ -194,7 +199,7 @@ func (in *instrument) read(now time.Duration, t tag) (v float64, ok bool) {
 }
 
 // write returns the verdict that a driver would give, and whether the instrument obeyed.
-func (in *instrument) write(now time.Duration, t tag, v float64, proved bool) (verdict writes.Outcome, obeyed bool) {
+func (in *instrument) write(now time.Duration, t tag, v float64, f profile) (verdict writes.Outcome, obeyed bool) {
 	unconfirmed := writes.Outcome{Result: point.Unanswered, Reason: "sent, but not confirmed", Spent: true}
 	verdict = writes.Outcome{Spent: true}
 	if t == fanStart {
@@ -208,7 +213,7 @@ func (in *instrument) write(now time.Duration, t tag, v float64, proved bool) (v
 		target, value = running, 0
 	}
 	// Where nothing can be read, the acknowledgement is all that there is to go by.
-	canBeFoundOut := t.isReadable() || proved && target == running
+	canBeFoundOut := t.isReadable() || f.proved && target == running
 	switch {
 	case in.mood == isAbsent:
 		return unconfirmed, false
@@ -220,7 +225,7 @@ func (in *instrument) write(now time.Duration, t tag, v float64, proved bool) (v
 		if in.mood == clamps && canBeFoundOut {
 			value = min(value, limit)
 		}
-		if shown, ok := in.read(now, target); ok && in.mood == lags && canBeFoundOut && in.holds[target] != value {
+		if shown, ok := in.read(now, target); ok && in.mood == lags && (canBeFoundOut || f.signed && t == stop) && in.holds[target] != value {
 			in.shows[target], in.showsTill[target] = shown, now+lag
 		}
 		if in.mood == isBusy {

@@ -51,6 +51,12 @@ func TestWithoutEachRule(t *testing.T) {
 	}
 }
 
+func TestEveryCutApplies(t *testing.T) {
+	for _, c := range cuts {
+		t.Run(c.clause, func(t *testing.T) { c.overlay(t) })
+	}
+}
+
 // search runs the search as CI does, up to its first failure.
 func search(flags ...string) (string, error) {
 	args := append([]string{"test", "-vet=off", "-failfast", "-run", "EveryStory|Seeded"}, flags...)

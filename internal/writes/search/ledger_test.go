@@ -21,6 +21,7 @@ type ledger struct {
 	lastSend    [tags]*item
 	everObeyed  [tags]bool
 	lastStart   *item         // that the pump carried out
+	haltShown   bool          // a reading has shown the pump at rest since the last stop went out
 	stopEndedAt time.Duration // when a stop that went out was last answered
 
 	// Moments.
@@ -147,7 +148,7 @@ func (w *world) enter(c *client, m message, arrived time.Duration) *request {
 		it := &r.items[i]
 		w.follow(c, it)
 		it.wasHeld = it.satisfiedBy(w.pump.holds[it.tag])
-		it.heldAtAll, it.seenRunning = it.wasHeld, w.profile.proved && w.image[running].reading == reading{1, true}
+		it.heldAtAll, it.seenRunning = it.wasHeld, (w.profile.proved || w.profile.signed && w.haltShown) && w.image[running].reading == reading{1, true}
 		last := w.lastSend[it.tag]
 		it.touchedLast = w.touchedAt[it.tag] > 0 && (last == nil || last.sentAt <= w.touchedAt[it.tag] || !last.obeyed)
 		it.unreadable = !w.image[it.tag].good
@@ -181,6 +182,7 @@ func (w *world) noteSend(it *item, t tag, before float64, verdict writes.Outcome
 			w.lastStart = it
 		}
 	case stop:
+		w.haltShown = false
 		if w.cancelStarts(it.request.moment); obeyed {
 			w.lastStopDone = w.moment
 		}

@@ -18,6 +18,7 @@ type run struct {
 	armed         certainty // the first was an edge
 	relocked      bool      // it has been locked meanwhile
 	raisedOnOther bool      // the other client held it at 1 when this one raised it
+	lowLongAfter  bool      // but this one was still at 0 long after that had gone out
 	shared        bool      // and had it carried out
 
 	// Of a setting.
@@ -86,6 +87,9 @@ func (w *world) follow(c *client, it *item) {
 		other := w.otherThan(c)
 		it.run.armed, it.run.relocked = it.edge, w.profile.locked && it.tag.isLockable()
 		it.run.raisedOnOther = !isOneShot && other.kind.trigger != plan.EachWrite && other.levels[it.tag] == 1
+		if last := w.lastSend[it.tag]; it.run.raisedOnOther && old != nil && last != nil && last.run == other.runs[it.tag] {
+			it.run.lowLongAfter = last.endedLongBefore(old.last.request.arrived) && !old.last.isRefusedWhole()
+		}
 	}
 	it.run.last, c.askedAt[it.tag], c.levels[it.tag] = it, w.now, it.value
 	if it.isRefusedWhole() {

@@ -10,6 +10,7 @@ type scene struct {
 	name    string
 	clients [2]kind
 	proved  bool
+	signed  bool
 	pace    time.Duration // what passes after each step
 	depth   int           // in CI
 	opening []step        // what each story begins with
@@ -22,7 +23,7 @@ func (s scene) complete() *scene {
 	for _, st := range slices.Concat(s.opening, s.steps) {
 		s.tags = append(s.tags, st.tags...)
 	}
-	if s.proved {
+	if s.proved || s.signed {
 		s.tags = append(s.tags, start, stop, running, remote)
 	}
 	if slices.Contains(s.tags, pressure) {
@@ -71,6 +72,16 @@ var scenes = []scene{
 	{name: "requires and expect", clients: [2]kind{plc, scada}, proved: true, pace: calm, depth: 4, steps: []step{
 		starting(a), stopping(a), asks(b, on(start)), pump(ignores), pump(lags), losesReply,
 		operator(remote, 0), operator(running, 1), waits(second)}},
+	{name: "a start at the panel", clients: [2]kind{plc, scada}, signed: true, pace: 300 * ms, depth: 5, steps: []step{
+		stopping(a), operator(running, 1), pump(lags), waits(second)}},
+	{name: "an effect that is there already", clients: [2]kind{plc, scada}, signed: true, pace: calm, depth: 5, opening: []step{pump(refuses)}, steps: []step{
+		asks(b, on(reset)), losesReply, operator(remote, 0), operator(remote, 1), waits(2 * second)}},
+	{name: "a lost nought", clients: [2]kind{plc, scada}, pace: calm, depth: 4, steps: []step{
+		asks(b, on(zero)), operator(zero, 1), pump(refuses), losesReply, waits(3 * second)}},
+	{name: "joining late", clients: [2]kind{plc, plc}, pace: calm, depth: 5, steps: []step{
+		asks(a, on(reset)), asks(b, off(reset)), asks(b, on(reset)), waits(3 * second)}},
+	{name: "a set point before its start", clients: [2]kind{plc, scada}, pace: calm, depth: 4, steps: []step{
+		asks(a, write{speed, 9}, off(start)), asks(a, write{speed, 9}, on(start)), operator(speed, 5), waits(second)}},
 	{name: "queued writes and the watchdog", clients: [2]kind{queuedPLC, panelHMI}, pace: calm, depth: 4, opening: []step{idle(a)}, steps: []step{
 		idle(a), asks(a, write{speed, 9}, on(start), off(stop)), stopping(a), asks(b, on(start)),
 		lineTaken(second), feeds, waits(1800 * ms), pump(refuses)}},

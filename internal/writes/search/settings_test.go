@@ -99,6 +99,9 @@ func (w *world) judgeSettingAnswer(it *item) {
 	if succeeded(it.result) && !w.mayBeCalledDone(it, last) {
 		w.fail(settingSet, "%s hears that %v = %v is done, and the instrument holds %v", r.client.name, t, it.value, w.pump.holds[t])
 	}
+	if it.write == on(zero) && it.sent && !it.obeyed && !it.hasVerdict && it.from == 1 && it.seemedSo && w.touchedAt[t] < r.arrived && !r.crowded && succeeded(it.result) {
+		w.fail(commandDone, "%s hears that a new nought is taken, which never arrived", r.client.name)
+	}
 	run.wasDone = run.wasDone || succeeded(it.result)
 	if run.leftOver {
 		if failed(it.result) && it.hasNoExcuse() {

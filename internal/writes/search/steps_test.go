@@ -141,7 +141,9 @@ func operator(t tag, v float64) step {
 		w.pump.holds[t], w.pump.showsTill[t], w.touchedAt[t] = v, 0, w.now
 		w.noteChange(t)
 		if t == running {
-			w.noteRunning()
+			w.noteEffect(start)
+		} else if t == remote && w.profile.signed {
+			w.noteEffect(reset)
 		}
 		for _, r := range w.open {
 			r.troubled = true

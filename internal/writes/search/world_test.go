@@ -67,7 +67,7 @@ type exchange struct {
 }
 
 func newWorld(s *scene, story *strings.Builder) *world {
-	w := &world{scene: s, profile: profile{proved: s.proved}, pump: newInstrument(), story: story, now: time.Minute}
+	w := &world{scene: s, profile: profile{proved: s.proved, signed: s.signed}, pump: newInstrument(), story: story, now: time.Minute}
 	for i, kind := range s.clients {
 		w.clients[i] = client{kind: kind, name: clientNames[i], scanAt: never}
 	}
@@ -255,7 +255,7 @@ func (w *world) send(j job, a writes.Send) {
 	w.judgeTurn(j)
 	it := w.judgeSend(j.tag, a)
 	before := w.pump.holds[j.tag]
-	verdict, obeyed := w.pump.write(w.now, j.tag, a.Value.Float(), w.profile.proved)
+	verdict, obeyed := w.pump.write(w.now, j.tag, a.Value.Float(), w.profile)
 	w.noteSend(it, j.tag, before, verdict, obeyed)
 	w.pollSoon()
 
@@ -319,6 +319,7 @@ func (w *world) sample(t tag) (reading, writes.Sample) {
 func (w *world) publish(t tag, r reading, s writes.Sample) {
 	w.image[t].reading = r
 	w.machine.Reading(w.points[t], s)
+	w.haltShown = w.haltShown || t == running && r == reading{0, true}
 	if r.good && !w.image[t].hidden && t < unit {
 		w.judgeServed(t, r.value)
 	}
