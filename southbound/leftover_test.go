@@ -56,3 +56,21 @@ func TestALeftOverReplyTakesBackTheRoundThoughItIsSlowerThanUsual(t *testing.T) 
 		})
 	}
 }
+
+func TestALeftOverReplyThatPassesForACopyLetsNoSecondForeignOneThrough(t *testing.T) {
+	const second, foreign = "\x01\x03\x03\xE8", "\x01\x03\x02\x30\x39\x6C\x56"
+	text := strings.Replace(registers(t, "port = '/dev/simulated'\nbaud = 115200"), "100ms", "1s", 1)
+	synctest.Test(t, func(t *testing.T) {
+		s := linetest.Start(t, text, func(s *linetest.Station) {
+			setRegisters(s, 1)
+			s.Set("d.r9", "9")
+			s.Bus("l").SetTurnaround(10 * time.Millisecond)
+		})
+		time.Sleep(9500 * time.Millisecond)
+		goAhead(s, second, foreign, time.Millisecond, func() {})
+		time.Sleep(5 * time.Second)
+		neverServes(t, s, 0x3039)
+		goAhead(s, second, foreign, time.Millisecond, func() {})
+		time.Sleep(5 * time.Second)
+	})
+}

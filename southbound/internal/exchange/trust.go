@@ -197,13 +197,18 @@ func (t *trust) stray(frame []byte, senders []*stationTrust, began, now time.Tim
 	if !slices.ContainsFunc(senders, func(s *stationTrust) bool { return s.anonymous }) {
 		return false
 	}
+	t.noteForeign(now)
+	return true
+}
+
+// noteForeign counts a reply that is, or may well be, somebody else's.
+func (t *trust) noteForeign(now time.Time) {
 	if pause := now.Sub(t.foreignAt); pause > crowdWindow {
 		t.foreigners, t.longestPause = 1, 0
 	} else {
 		t.foreigners, t.longestPause = t.foreigners+1, max(t.longestPause, pause)
 	}
 	t.foreignAt = now
-	return true
 }
 
 // doubtful reports whether a reply of the present call may belong to another question.
