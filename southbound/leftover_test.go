@@ -74,3 +74,20 @@ func TestALeftOverReplyThatPassesForACopyLetsNoSecondForeignOneThrough(t *testin
 		time.Sleep(5 * time.Second)
 	})
 }
+
+// The line waits for a rival reply, but not for one that is slower than any before.
+func TestASuspiciousLineTakesValuesBackToo(t *testing.T) {
+	const foreign = "\x01\x03\x02\x30\x39\x6C\x56"
+	text := strings.Replace(registers(t, "port = '/dev/simulated'\nbaud = 115200"), "100ms", "1h", 1)
+	synctest.Test(t, func(t *testing.T) {
+		s := linetest.Start(t, text, func(s *linetest.Station) { setRegisters(s, 1) })
+		time.Sleep(9 * time.Second)
+		s.Bus("l").Interject([]byte(foreign))
+		time.Sleep(2 * time.Minute)
+		goAhead(s, "\x01\x03\x00\x00", foreign, 300*time.Millisecond, func() { s.Read("d.r0") })
+		time.Sleep(time.Second)
+		if got := s.Get("d.r0"); got.Quality != point.Good || got.Value.Int() != 1 {
+			t.Errorf("r0 is %v, %v", got.Value, got.Quality)
+		}
+	})
+}

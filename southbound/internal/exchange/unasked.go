@@ -78,7 +78,7 @@ func (c *Cable) stray(f frame) {
 		case !s.anonymous:
 		case before < Crowded && c.trust.state(now) == Crowded:
 			s.owner.Distrust(time.Time{})
-		case before < Suspicious && mayHaveLagged && slices.Contains(senders, &s.stationTrust):
+		case before < Crowded && mayHaveLagged && slices.Contains(senders, &s.stationTrust):
 			if s.owner.Distrust(since); c.trust.state(now) == Wary && before == Sound {
 				c.trust.noteForeign(now) // what passed for a copy; the next one must not get through as well
 			}
