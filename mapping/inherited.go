@@ -141,6 +141,26 @@ func (pr *profile) followQualities(p *point.Point, t *conf.Table) {
 	p.Qualities.ByNumber = followed
 }
 
+// readExpect leaves out an inherited expectation that would refuse every write of p: one that has lost its values,
+// or whose point was a command and is none, or that reads a parameter which p wrote and does not.
+func (pr *profile) readExpect(p *point.Point, t *conf.Table) []point.Condition {
+	expect := t.Table("expect")
+	return slices.DeleteFunc(pr.readSigns(t, "expect"), func(c point.Condition) bool {
+		name := c.Point.Name
+		if !pr.inherits(expect, name) {
+			return false
+		}
+		before := pr.original(expect, name).Table("point")
+		wrote := before.Table(p.Name).Text("command", "")
+		hasParted := wrote != "" && wrote == before.Table(name).Text("command", "") && p.Command != c.Point.Command
+		if hasParted || p.Access != point.Command && before.Table(p.Name).Text("access", "") == "command" {
+			leaveOut(expect, name, "expect."+name, p.Name)
+			return true
+		}
+		return c.Values == nil
+	})
+}
+
 // leaveOut warns that an inherited key does not suit what the profile has made of a point.
 func leaveOut(t *conf.Table, key, what, changed string) {
 	t.Warnf(key, "%s is left out, since it does not suit what the extending profile makes of %s; give it anew there", what, changed)

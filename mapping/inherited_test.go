@@ -59,6 +59,8 @@ func TestWhatIsInheritedFollowsAUsersChanges(t *testing.T) {
 		{"mks-900", "enum.status = { 3 = 'ion', 4 = 'broken' }\npoint.status.words = { 3 = 'G', 4 = 'C' }", "pressure_combined", "3:good 4:sensor failure", ""},
 		{"pfeiffer-tc400", "point.pump_too_hot = { side_effect = true, poll = 'request' }", "alarm.pump_too_hot", "left out", "alarm.pump_too_hot is left out"},
 		{"pfeiffer-tc400", "point.running = false\nblock.running = false\npoint.start.affects = []\npoint.stop.affects = []", "start", "010.", "taken out"},
+		{"pfeiffer-tc400", "point.start.command = '023'", "start", "023.", "makes of start"},
+		{"pfeiffer-tc400", "point.stop.command = '023'\npoint.running.command = '023'", "stop", "023 running[0] ", ""},
 		{"agilent-twistorr", "point.rotor_speed = { command = '226', form = 'measured', unit = 'rpm' }", "rotor_speed", "226.", ""},
 		{"agilent-twistorr", "point.speed = false\nblock.speed = false", "rotor_speed", "left out", "makes of speed"},
 	} {

@@ -1,7 +1,6 @@
 package mapping
 
 import (
-	"slices"
 	"time"
 
 	"instrument-bridge/internal/model/conf"
@@ -29,7 +28,7 @@ func readSettle(t *conf.Table, fallback time.Duration) time.Duration {
 func (pr *profile) readObedience(p *point.Point, t, root *conf.Table) {
 	p.Obedience = point.Obedience{
 		Requires:      pr.readConditions(t.Table("requires")),
-		Expect:        slices.DeleteFunc(pr.readSigns(t, "expect"), func(c point.Condition) bool { return c.Values == nil }),
+		Expect:        pr.readExpect(p, t),
 		Unless:        pr.readConditions(t.Table("unless")),
 		UndoneWhen:    pr.readSigns(t, "undone_when"),
 		Verify:        t.Bool("verify", root.Bool("verify", p.Verify)),
@@ -44,9 +43,6 @@ func (pr *profile) readObedience(p *point.Point, t, root *conf.Table) {
 	isOwn := func(key string) bool { return t.Has(key) && !pr.inherits(t, key) }
 	if p.Access != point.Command {
 		p.UndoneWhen = nil
-	}
-	if p.Access != point.Command && t.Has("expect") && pr.inherits(t, "expect") && !pr.inherits(t, "access") {
-		p.Expect = nil
 	}
 	isSetting := p.Access == point.ReadWrite || p.Access == point.WriteOnly
 	p.ChangesItself = p.ChangesItself && (isSetting || isOwn("changes_itself"))
