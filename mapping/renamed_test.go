@@ -8,7 +8,6 @@ import (
 )
 
 // A user's profile may give the values of an enum other names, such as those of the plant's language.
-// So the conditions that a released profile has gained name those values by their numbers.
 func TestAProfileMayRenameTheValuesOfAReleasedOne(t *testing.T) {
 	for profile, names := range map[string]string{
 		"zqj3000-ld":       `enum = { state = { 4 = "抽空", 5 = "测量", 9 = "等待" }, range = { 0 = "无", 1 = "粗检", 2 = "精检", 3 = "超精检" } }`,
