@@ -38,7 +38,8 @@ func detectorErrand(refusal func([]byte) bool) errand {
 var supplyErrand = errand{constants: []string{"cw_steps", "ccw_steps", "cw_stop_steps"}, command: "start", setting: series{"current_setpoint", 2, 0.01},
 	permit: []string{"trigger=1", "run_state=0"}, forbid: []string{"trigger=0"}, refusal: func([]byte) bool { return false }}
 
-var windowErrand = errand{command: "start", setting: series{"setpoint_delay", 201, 1}, forbid: []string{"refuse=disabled"},
+var windowErrand = errand{command: "start", setting: series{"setpoint_delay", 201, 1},
+	permit: []string{"running=0"}, forbid: []string{"running=0", "refuse=disabled"},
 	refusal: func(reply []byte) bool { return reply[2] == 0x35 }}
 
 // errands are by profile.
