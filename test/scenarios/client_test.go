@@ -62,9 +62,9 @@ func (g *gateway) client(name string) (c client, err error) {
 	case host == "":
 		return nil, errors.New("the clients are plc, hmi, laptop, scada and shell")
 	case name == "scada" || g.protocol == "opcua":
-		c, err = connectOPCUA(g.listeners[g.plan.OPCUA.Listen].dial(host))
+		c, err = connectOPCUA(g.listeners[g.plan.Load().OPCUA.Listen].dial(host))
 	default:
-		c = &modbusClient{g.listeners[g.plan.Modbus.Listeners[0].Listen].dial(host), g}
+		c = &modbusClient{g.listeners[g.plan.Load().Modbus.Listeners[0].Listen].dial(host), g}
 	}
 	g.naming.Lock()
 	defer g.naming.Unlock()
@@ -74,7 +74,7 @@ func (g *gateway) client(name string) (c client, err error) {
 
 func (g *gateway) item(name string) (item, error) {
 	device, rest, _ := strings.Cut(name, ".")
-	if d := g.plan.Device(device); d != nil && d.Point(rest) != nil {
+	if d := g.plan.Load().Device(device); d != nil && d.Point(rest) != nil {
 		return item{device: device, point: d.Point(rest)}, nil
 	}
 	return item{}, fmt.Errorf("the station has no %s", name)

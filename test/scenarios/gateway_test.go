@@ -12,6 +12,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -35,7 +36,7 @@ type gateway struct {
 	protocol string // of the clients whose name does not say
 	began    time.Time
 
-	plan   *plan.Plan
+	plan   atomic.Pointer[plan.Plan] // a reload replaces it under the steps that run meanwhile
 	image  *image.Image
 	lines  *southbound.Lines
 	modbus *modbus.Server
@@ -63,7 +64,7 @@ func startGateway(t *testing.T, station string, changes []string, protocol, stat
 	if err := g.load(append([]string{`[modbus] write_from = ["10.0.0.0/24"]`, `[opcua] security = ["None"]`, `[opcua] anonymous = "write"`}, changes...)...); err != nil {
 		t.Fatal(err)
 	}
-	for _, line := range g.plan.Lines {
+	for _, line := range g.plan.Load().Lines {
 		panel, err := console.New(line, io.Discard)
 		if err != nil {
 			t.Fatal(err)
@@ -97,23 +98,24 @@ func (g *gateway) load(changes ...string) error {
 	}
 	p, _, err := mapping.Parse("stations/bridge.toml", []byte(strings.Join(g.file, "\n")), southbound.Protocols())
 	if err == nil {
-		g.plan, p.StateDir = p, g.stateDir
+		p.StateDir = g.stateDir
+		g.plan.Store(p)
 	}
 	return err
 }
 
 func (g *gateway) start() (err error) {
 	log := slog.New(slog.NewTextHandler(g, nil))
-	g.image = image.New(g.plan, func(r image.Record) {
+	g.image = image.New(g.plan.Load(), func(r image.Record) {
 		g.note("write log: %s, %s = %s: %s %s", r.Client, r.Point, r.Value, r.Result, r.Reason)
 	})
 	g.lines = southbound.New(g.image, log, func(_ context.Context, line plan.LineSettings) (wire.Port, error) {
 		return g.instruments[line.Name].Bus.Dial()
 	})
-	if g.modbus, err = modbus.StartOn(g.plan, g.image, log, g.listen); err != nil {
+	if g.modbus, err = modbus.StartOn(g.plan.Load(), g.image, log, g.listen); err != nil {
 		return err
 	}
-	if g.opcua, err = opcua.StartOn(g.plan, g.image, log, g.listen); err != nil {
+	if g.opcua, err = opcua.StartOn(g.plan.Load(), g.image, log, g.listen); err != nil {
 		return err
 	}
 	ctx, cancel := context.WithCancel(context.Background())
@@ -127,7 +129,7 @@ func (g *gateway) start() (err error) {
 		running.Wait()
 		clear(g.clients)
 	}
-	g.lines.Apply(g.plan)
+	g.lines.Apply(g.plan.Load())
 	time.Sleep(warmUp)
 	return nil
 }
@@ -136,11 +138,11 @@ func (g *gateway) reload(changes ...string) error {
 	if err := g.load(changes...); err != nil {
 		return err
 	}
-	g.lines.Apply(g.plan)
-	if err := g.modbus.Reload(g.plan); err != nil {
+	g.lines.Apply(g.plan.Load())
+	if err := g.modbus.Reload(g.plan.Load()); err != nil {
 		return err
 	}
-	return g.opcua.Reload(g.plan)
+	return g.opcua.Reload(g.plan.Load())
 }
 
 func (g *gateway) close() {

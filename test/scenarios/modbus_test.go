@@ -23,7 +23,7 @@ type modbusClient struct {
 var exceptions = map[byte]string{1: notAllowed, 2: notWritable, 3: outOfRange, 4: refused, 6: queueFull, 0x0A: portMissing, 0x0B: noAnswer}
 
 func (c *modbusClient) place(it item) (*plan.Placement, error) {
-	for _, p := range c.gateway.plan.Spaces[0].Placements {
+	for _, p := range c.gateway.plan.Load().Spaces[0].Placements {
 		if p.Device.Name == it.device && p.Point.Name == it.point.Name && p.Table == plan.Holding && !p.Quality {
 			return p, nil
 		}
@@ -62,7 +62,7 @@ func (c *modbusClient) write(items []item) ([]string, error) {
 	for at := first; at < slices.Max(slices.Collect(maps.Keys(registers))); at++ {
 		switch {
 		case registers[at] != nil:
-		case c.gateway.plan.Spaces[0].Reserved == nil:
+		case c.gateway.plan.Load().Spaces[0].Reserved == nil:
 			return nil, fmt.Errorf("one request cannot leave out register %d", at)
 		default:
 			registers[at] = []byte{0, 0}
