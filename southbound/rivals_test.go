@@ -84,3 +84,18 @@ func TestAForeignConfirmationDoesNotHideARefusal(t *testing.T) {
 		})
 	}
 }
+
+func TestASettingThatIsReadBackWaitsForNoOtherVerdict(t *testing.T) {
+	text := ownDevice(t, `protocol = "modbus-rtu"
+		point.level = { holding = 0, type = "float32", access = "rw" }`, "port = '/dev/simulated'")
+	synctest.Test(t, func(t *testing.T) {
+		s := linetest.Start(t, text)
+		time.Sleep(5 * time.Second)
+		s.Bus("l").Interject([]byte("\x01\x03\x02\x30\x39\x6C\x56"))
+		time.Sleep(5 * time.Second)
+		began := time.Now()
+		if got := s.Write("d.level", point.OfFloat(7)); got.Result != point.Done || time.Since(began) > 500*time.Millisecond {
+			t.Errorf("after %v: %+v", time.Since(began), got)
+		}
+	})
+}

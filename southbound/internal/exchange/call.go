@@ -123,7 +123,8 @@ func (c *Cable) Write(s *Station, p *point.Point, v point.Value, gate Gate) Resu
 	}
 	if err == nil || isRefusal(err) || errors.Is(err, wire.ErrGarbled) {
 		// A setting that seems to have been taken is read back, which shows more.
-		err = cmp.Or(c.awaitOtherVerdict(err != nil || !p.Verifies()), err)
+		isReadBack := p.Access == point.ReadWrite && !p.SideEffect && !p.ChangesItself
+		err = cmp.Or(c.awaitOtherVerdict(err != nil || !isReadBack), err)
 	}
 	if err == nil && s.verdictIsLate {
 		err = errors.New("the reply may belong to an earlier write")
